@@ -1,0 +1,134 @@
+package p2p
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+)
+
+// readAheadBytes lets one system call fetch many TLS records.
+var readAheadBytes = [laneCount]int{Control: 16 << 10, Bulk: 128 << 10}
+
+// link is the two lanes to one run of a peer. They live and die together.
+type link struct {
+	peer     *peer
+	run      nonce
+	addr     string // where the peer listens
+	outbound bool
+	lanes    [laneCount]*stream
+
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+
+	asked, answered atomic.Int64 // the newest probe, and the newest that came back
+	echoed          signal
+	gossip          atomic.Int64 // address notes received in this beat
+	punished        atomic.Bool
+}
+
+// ifAlive returns l, or nil if it is nil or dropped.
+func (l *link) ifAlive() *link {
+	if l == nil || l.ctx.Err() != nil {
+		return nil
+	}
+	return l
+}
+
+// start runs the writers. The readers wait until the handler knows of the link.
+func (l *link) start() {
+	p := l.peer
+	l.ctx, l.cancel = context.WithCancelCause(p.ctx)
+	l.echoed = newSignal()
+	for lane := range laneCount {
+		s := l.lanes[lane]
+		s.queue.limits, s.queue.traffic, s.queue.ready = *p.net.cfg.limits(lane), &p.traffic[lane], newSignal()
+	}
+	for lane, s := range l.lanes {
+		context.AfterFunc(l.ctx, func() {
+			s.socket.Close()
+			s.queue.ready.raise()
+		})
+		p.net.tasks.Go(func() {
+			l.drop(fmt.Errorf("writing the %s lane: %w", Lane(lane), s.write(l.ctx)))
+			s.socket.Close()
+		})
+	}
+}
+
+// drop ends the link. Only the first cause is kept.
+func (l *link) drop(cause error) {
+	p := l.peer
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if l.ctx.Err() == nil {
+		p.since, p.lastError = time.Now(), cause.Error()
+		l.cancel(cause)
+	}
+}
+
+// punish drops the link for the peer's fault. Hanging up first does not spare
+// the peer its penalty.
+func (l *link) punish(cause error) {
+	p := l.peer
+	if p.ctx.Err() != nil || l.punished.Swap(true) {
+		return
+	}
+	p.mu.Lock()
+	p.barredUntil = time.Now().Add(p.net.cfg.pace.penalty)
+	p.mu.Unlock()
+	p.log.Warn("dropped a peer for what it sent", "cause", cause)
+	l.drop(cause)
+}
+
+// read delivers a lane's frames until the link ends.
+func (l *link) read(lane Lane) {
+	p, s := l.peer, l.lanes[lane]
+	s.socket.ahead = bufio.NewReaderSize(s.socket.Conn, readAheadBytes[lane])
+	r := frameReader{from: s.tls, frameLimit: s.queue.limits.FrameBytes, noteLimit: maxNoteBytes}
+	for l.ctx.Err() == nil {
+		s.listening.Store(true)
+		frame, isNote, err := r.next()
+		s.listening.Store(false)
+		switch {
+		case err == nil && isNote:
+			err = l.takeNote(s, frame)
+		case err == nil:
+			p.traffic[lane].framesIn.Add(1)
+			p.traffic[lane].bytesIn.Add(int64(len(frame)))
+			err = p.net.handler.Frame(p.key, lane, frame)
+		case !errors.As(err, new(oversized)):
+			l.drop(fmt.Errorf("reading the %s lane: %w", lane, err))
+			return
+		}
+		if err != nil {
+			l.punish(fmt.Errorf("on the %s lane: %w", lane, err))
+			return
+		}
+	}
+}
+
+func (l *link) takeNote(s *stream, encoded []byte) error {
+	if len(encoded) > 0 && noteKind(encoded[0]) == addressNote && l.gossip.Add(1) > gossipPerBeat {
+		return nil
+	}
+	n, err := decodeNote(encoded)
+	if err != nil {
+		return err
+	}
+	switch n.kind {
+	case pingNote: // its bytes have been counted, which is all that it is for
+	case probeNote:
+		s.queue.addNote(note{kind: echoNote, serial: n.serial})
+	case echoNote:
+		if n.serial == l.asked.Load() {
+			l.answered.Store(n.serial)
+			l.echoed.raise()
+		}
+	case addressNote:
+		return l.peer.net.takeAddresses(l, n)
+	}
+	return nil
+}
