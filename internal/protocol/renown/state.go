@@ -1,0 +1,125 @@
+package renown
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/renown-bft/renown/internal/canon"
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/core"
+	"github.com/renown-bft/renown/internal/protocol"
+	"github.com/renown-bft/renown/internal/protocol/credit"
+	"github.com/renown-bft/renown/internal/route"
+)
+
+type state struct {
+	rules   *rules
+	at      protocol.Position
+	records []record // by MemberID
+	clock   time.Duration
+	// lastSlow says that the last proposal to be judged was slow.
+	lastSlow bool
+
+	// These follow from the rest. The first inTurn leaders are not barred.
+	voters  chain.Voters
+	leaders []chain.MemberID
+	inTurn  int
+}
+
+func (r *rules) Start(at protocol.Position) (protocol.State, error) {
+	s := &state{rules: r, at: at, records: extend(nil, at.Members), voters: at.Members.Voters()}
+	return s.settle(), nil
+}
+
+// extend copies the records, and adds one for each newcomer.
+func extend(records []record, members chain.Roster) []record {
+	next := make([]record, len(members))
+	for id := copy(next, records); id < len(next); id++ {
+		next[id].score = credit.Start
+	}
+	return next
+}
+
+func (s *state) settle() *state {
+	barred := s.bar()
+	s.leaders = s.order(barred)
+	s.inTurn = len(s.leaders) - len(barred)
+	return s
+}
+
+func (s *state) Lineup() protocol.Lineup {
+	return protocol.Lineup{Lineup: core.Lineup{Voters: s.voters, Leaders: s.leaders, Fast: true}, Route: route.Star{}}
+}
+
+func (s *state) Next(o *protocol.Outcome) protocol.State {
+	next := &state{
+		rules: s.rules, at: o.Next, records: extend(s.records, o.Next.Members), clock: o.Clock, voters: o.Next.Members.Voters(),
+		lastSlow: slices.ContainsFunc(o.Conduct, func(c protocol.Conduct) bool { return c.Dawdled }),
+	}
+	s.takeTurn(next.records)
+	boundPriorities(next.records, next.voters.Total())
+	struck := false
+	for id, c := range o.Conduct {
+		// A slow proposal that follows another says more of the network than of its leader.
+		if s.rules.judge(&next.records[id], c, o.Header.Height, o.Clock-s.clock, !s.lastSlow) {
+			struck = true
+		}
+	}
+	if struck {
+		excuse(next.records, next.voters)
+	}
+	return next.settle()
+}
+
+func (s *state) Encode(w *canon.Writer) {
+	canon.Put(w, s.clock)
+	w.Bool(s.lastSlow)
+	for id := range s.records {
+		m := &s.records[id]
+		canon.Put(w, m.score)
+		canon.Put(w, m.priority)
+		canon.Put(w, m.silentFrom)
+		w.Bool(m.missing)
+		canon.Put(w, m.slowness)
+		canon.Put(w, m.offence)
+		if m.offence != noOffence {
+			canon.Put(w, m.offendedAt)
+			canon.Put(w, m.strikes)
+			m.probation.put(w)
+			m.forgiveness.put(w)
+		}
+	}
+}
+
+func (s span) put(w *canon.Writer) {
+	canon.Put(w, s.blocks)
+	canon.Put(w, s.time)
+}
+
+func getSpan(r *canon.Reader) span {
+	return span{canon.Get[chain.Height](r), canon.Get[time.Duration](r)}
+}
+
+func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
+	s := &state{
+		rules: r, at: at, records: make([]record, len(at.Members)), voters: at.Members.Voters(),
+		clock: canon.Get[time.Duration](in), lastSlow: in.Bool(),
+	}
+	for id := range s.records {
+		m := record{
+			score: canon.Get[credit.Credit](in), priority: canon.Get[chain.Power](in),
+			silentFrom: canon.Get[chain.Height](in), missing: in.Bool(),
+			slowness: canon.Get[int](in), offence: canon.Get[offence](in),
+		}
+		if m.offence != noOffence {
+			m.offendedAt, m.strikes = canon.Get[chain.Height](in), canon.Get[int](in)
+			m.probation, m.forgiveness = getSpan(in), getSpan(in)
+		}
+		if !m.score.Valid() || m.offence < noOffence || m.offence > provenFault || m.strikes < 0 || m.strikes > r.maxStrikes {
+			in.Fail(fmt.Errorf("the record of member %d is out of range", id))
+		}
+		s.records[id] = m
+	}
+	return s.settle()
+}
