@@ -1,0 +1,169 @@
+// Package table is a durable map with a Merkle root over its contents, and
+// proofs of presence and absence against that root.
+//
+// Keys fall by their hash into a fixed number of buckets, the leaves of a
+// binary tree that stays in memory. A bucket's hash covers its sorted pairs of
+// key hash and value hash, so the root depends on the contents alone.
+//
+// The layout gives a write one random read and no random write, which spares
+// Pebble most compaction. Keys and values are appended as records. A bucket's
+// entries are stored as a page, but a new entry first goes to a journal and
+// waits in memory. A sweep, paced by the writes, goes round the buckets in
+// order and folds the waiting entries into their pages. Its period bounds the
+// memory, and the journal that Open reads, whatever the number of keys.
+package table
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/renown-bft/renown/internal/chain"
+)
+
+// A Table is not safe for concurrent use.
+type Table struct {
+	db     *pebble.DB
+	head   head
+	tree   tree
+	shards [shards]shard
+
+	writesPerSweep uint64
+	// failed is set once memory may differ from the disk. Nothing works after it.
+	failed error
+
+	// Scratch space, kept to spare the allocator.
+	page, current, merged []entry
+	buf                   []byte
+}
+
+// Open opens the table in dir, or creates it.
+func Open(fs vfs.FS, dir string) (*Table, error) {
+	db, err := pebble.Open(dir, pebbleOptions(fs))
+	if pebble.IsCorruptionError(err) {
+		return nil, damaged("%v", err)
+	} else if err != nil {
+		return nil, err
+	}
+	t := &Table{db: db, tree: newTree(), writesPerSweep: writesPerSweep}
+	if err := t.load(); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return t, nil
+}
+
+func (t *Table) load() error {
+	err := read(t.db, []byte{headKind}, func(b []byte) (err error) {
+		t.head, err = decodeHead(b)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if err := t.loadShards(); err != nil {
+		return err
+	}
+	if err := t.loadJournal(); err != nil {
+		return err
+	}
+	if t.tree.rebuild(); t.tree[1] != t.head.root {
+		return damaged("the contents hash to %s, but %s was committed", t.tree[1], t.head.root)
+	}
+	return nil
+}
+
+// Close makes every commit durable. Views must be closed first.
+func (t *Table) Close() error { return t.db.Close() }
+
+// Height is that of the last commit, or 0.
+func (t *Table) Height() chain.Height { return t.head.height }
+
+// Root is the hash of the committed contents.
+func (t *Table) Root() chain.Hash { return t.head.root }
+
+// Get returns a key's committed value.
+func (t *Table) Get(key []byte) (value []byte, found bool, err error) {
+	hash := chain.Sum(key)
+	entries, err := t.entries(bucketOf(&hash))
+	if err != nil {
+		return nil, false, err
+	}
+	i, found := search(entries, &hash)
+	if !found {
+		return nil, false, nil
+	}
+	intact := false
+	err = read(t.db, dbKey(recordKind, entries[i].record), func(b []byte) error {
+		p, _, ok := CutPair(b)
+		value, intact = bytes.Clone(p.Value), ok && chain.Sum(p.Value) == entries[i].value
+		return nil
+	})
+	if err == nil && !intact {
+		err = damaged("record %d is missing or altered", entries[i].record)
+	}
+	return value, err == nil, err
+}
+
+// entries returns a bucket's committed entries, valid until the next call.
+func (t *Table) entries(b bucket) ([]entry, error) {
+	if t.failed != nil || t.tree[b.position()].IsZero() {
+		return nil, t.failed
+	}
+	t.page = t.page[:0]
+	s := &t.shards[b/shardBuckets]
+	if s.journal > 0 {
+		if err := read(t.db, dbKey(pageKind, b), t.decodePage); err != nil {
+			return nil, err
+		}
+	}
+	t.current = merge(t.current[:0], t.page, within(s.waiting, b), nil)
+	return t.current, nil
+}
+
+// decodePage appends to t.page.
+func (t *Table) decodePage(b []byte) error {
+	if len(b)%entrySize != 0 {
+		return damaged("a page has %d bytes", len(b))
+	}
+	for ; len(b) > 0; b = b[entrySize:] {
+		t.page = append(t.page, decodeEntry(b))
+	}
+	return nil
+}
+
+// Clear empties the table and returns it to height 0.
+func (t *Table) Clear() error {
+	if t.failed != nil {
+		return t.failed
+	}
+	batch := t.db.NewBatch()
+	t.failed = errors.Join(batch.DeleteRange([]byte{0}, []byte{0xff}, nil), write(batch, false))
+	t.head, t.tree, t.shards = head{}, newTree(), [shards]shard{}
+	return t.failed
+}
+
+// A View is the contents at one moment. Another goroutine may read it while
+// the table moves on.
+type View struct{ snapshot *pebble.Snapshot }
+
+// View returns the committed contents, in constant time.
+func (t *Table) View() View { return View{t.db.NewSnapshot()} }
+
+// Each visits every pair in the order of their last writes, encoded as by
+// Pair.Append. The bytes last only for the visit.
+func (v View) Each(visit func(pair []byte) error) error {
+	return scan(v.snapshot, []byte{recordKind}, []byte{recordKind + 1}, func(_, b []byte) error { return visit(b) })
+}
+
+// Close lets the table drop what only this view needed.
+func (v View) Close() error { return v.snapshot.Close() }
+
+func keyNumber(key []byte) (uint64, error) {
+	if len(key) != 9 {
+		return 0, damaged("unknown key %x", key)
+	}
+	return binary.BigEndian.Uint64(key[1:]), nil
+}
