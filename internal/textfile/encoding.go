@@ -1,0 +1,62 @@
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// toUTF8 goes by the byte-order mark. Without one it goes by the zero byte
+// that UTF-16 puts beside the ASCII with which all our formats begin.
+func toUTF8(raw []byte) ([]byte, error) {
+	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
+	var wide encoding.Encoding
+	switch {
+	case starts("\xFF\xFE\x00\x00"), starts("\x00\x00\xFE\xFF"):
+		wide = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
+	case starts("\xFF\xFE"), len(raw) > 1 && raw[0] != 0 && raw[1] == 0:
+		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case starts("\xFE\xFF"), len(raw) > 1 && raw[0] == 0 && raw[1] != 0:
+		wide = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	}
+	if wide != nil {
+		var err error
+		// The decoder marks damage with U+FFFD instead of failing.
+		if raw, err = wide.NewDecoder().Bytes(raw); err != nil || bytes.ContainsRune(raw, utf8.RuneError) {
+			return nil, errors.New("is damaged UTF-16 or UTF-32, or is not text: save the file as UTF-8")
+		}
+	}
+	return bytes.TrimLeft(raw, "\uFEFF"), nil
+}
+
+func unixLines(text []byte) []byte {
+	if bytes.IndexByte(text, '\r') < 0 {
+		return text
+	}
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	for i, c := range text {
+		if c == '\r' {
+			text[i] = '\n'
+		}
+	}
+	return text
+}
+
+// firstUnreadable is the offset of a byte that no text holds, or -1. A legacy
+// code page ends up here, for nothing in a file says which one it is.
+func firstUnreadable(text []byte) int {
+	if utf8.Valid(text) {
+		return bytes.IndexByte(text, 0)
+	}
+	for at := 0; ; {
+		r, n := utf8.DecodeRune(text[at:])
+		if r == utf8.RuneError && n <= 1 {
+			return at
+		}
+		at += n
+	}
+}

@@ -1,0 +1,124 @@
+// Package textfile reads files as people save them, and is the only place that
+// does. It undoes byte-order marks, UTF-16 and CRLF, refuses what is too large
+// or too deep, and decodes TOML and JSON strictly, with errors that give the
+// file, the line and the cause.
+//
+// Both formats fill a struct by the same rules. Keys ignore letter case, and
+// an unknown or repeated key is an error. Text is trimmed. A number may be
+// quoted. A time.Duration is text with a unit, a byte array is hexadecimal or
+// base64, and an encoding.TextUnmarshaler gets the text of any single value. A
+// field that the file leaves out keeps the value that it had, and so its default.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+)
+
+const (
+	// MaxBytes is the size of the largest file that is read.
+	MaxBytes = 256 << 20
+	// MaxDepth is how deeply lists, tables and objects may nest.
+	MaxDepth = 64
+)
+
+// File is a file's text, in UTF-8 with LF line ends.
+type File struct {
+	Name string
+	Text []byte
+	// locate finds a key's line, once a decoder has said what the format is.
+	locate func(text []byte, path []string) (offset int)
+}
+
+// Error is a fault in a file. Line is 0 where no one line is to blame.
+type Error struct {
+	File  string
+	Line  int
+	Cause error
+}
+
+func (e *Error) Error() string {
+	if e.Line == 0 {
+		return fmt.Sprintf("%s: %v", e.File, e.Cause)
+	}
+	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Cause)
+}
+
+func (e *Error) Unwrap() error { return e.Cause }
+
+// Open reads the file at path. A missing one gives an fs.ErrNotExist.
+func Open(path string) (*File, error) {
+	in, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer in.Close()
+	info, err := in.Stat()
+	switch {
+	case err != nil:
+		return nil, err
+	case info.IsDir():
+		return nil, &Error{File: path, Cause: errors.New("is a directory: want a file")}
+	case info.Size() > MaxBytes:
+		return nil, tooLarge(path)
+	}
+	// A pipe has no size to go by.
+	raw := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
+	if _, err := raw.ReadFrom(io.LimitReader(in, MaxBytes+1)); err != nil {
+		return nil, err
+	}
+	return New(path, raw.Bytes())
+}
+
+// New takes the bytes of a file that was read elsewhere.
+func New(name string, raw []byte) (*File, error) {
+	if len(raw) > MaxBytes {
+		return nil, tooLarge(name)
+	}
+	text, err := toUTF8(raw)
+	if err != nil {
+		return nil, &Error{File: name, Cause: err}
+	}
+	f := &File{Name: name, Text: unixLines(text)}
+	if at := firstUnreadable(f.Text); at >= 0 {
+		return nil, f.atOffset(at, fmt.Errorf("byte 0x%02X is not UTF-8 text: save the file as UTF-8", f.Text[at]))
+	}
+	return f, nil
+}
+
+func tooLarge(name string) error {
+	return &Error{File: name, Cause: fmt.Errorf("is larger than the limit of %s", Size(MaxBytes))}
+}
+
+// At blames a cause on the line of a key in a decoded file, such as
+// "rpc.listen" or "members.2.name". For a key that the file leaves out, it
+// takes the nearest enclosing one.
+func (f *File) At(key string, cause error) error {
+	if key == "" {
+		return f.atPath(nil, cause)
+	}
+	return f.atPath(strings.Split(key, "."), cause)
+}
+
+func (f *File) atPath(path []string, cause error) error {
+	if f.locate == nil || len(path) == 0 {
+		return f.atOffset(-1, cause)
+	}
+	return f.atOffset(f.locate(f.Text, path), cause)
+}
+
+func (f *File) atOffset(offset int, cause error) error {
+	e := &Error{File: f.Name, Cause: cause}
+	if offset >= 0 {
+		e.Line = 1 + bytes.Count(f.Text[:min(offset, len(f.Text))], []byte{'\n'})
+	}
+	return e
+}
+
+func (f *File) tooDeep(offset int) error {
+	return f.atOffset(offset, fmt.Errorf("nests deeper than the limit of %d levels", MaxDepth))
+}

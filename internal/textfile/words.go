@@ -1,0 +1,53 @@
+package textfile
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Clip shortens users' text to a length that suits an error.
+func Clip(text string) string {
+	const most = 80
+	if len(text) <= most {
+		return text
+	}
+	return strings.ToValidUTF8(text[:most], "") + "…"
+}
+
+// Suggest gives the end of an error about an unknown word: the nearest of the
+// known ones if it looks like a slip, and otherwise all of them.
+func Suggest(word string, known []string) string {
+	word = strings.ToLower(Clip(word))
+	best, least := "", max(2, len(word)/3)+1
+	for _, k := range known {
+		if d := editDistance(word, strings.ToLower(k)); d < least {
+			best, least = k, d
+		}
+	}
+	switch {
+	case best != "":
+		return fmt.Sprintf("; did you mean %q?", best)
+	case len(known) == 0:
+		return "; there are none"
+	}
+	return "; want one of " + strings.Join(known, ", ")
+}
+
+// editDistance is Levenshtein's, over bytes.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
