@@ -77,6 +77,9 @@ const (
 	EvidenceBytes    = 768
 )
 
+// RequiredBytes is the most that a header and a certificate of so many voters take.
+func RequiredBytes(voters int) int64 { return int64(headerBytes + endorsementBytes*voters) }
+
 // Overhead is what the header and records count toward a block's size.
 func (r *Records) Overhead() int64 {
 	size := headerBytes + updateBytes*len(r.Updates.Validators) + LateVoteBytes*len(r.Late) +

@@ -1,0 +1,142 @@
+package mempool
+
+import (
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/message"
+)
+
+// outbox is the stream of batches for which this node answers.
+type outbox struct {
+	run     message.Run
+	last    message.BatchSeq
+	batches []*batch // consecutive, up to last; the first has something pending
+	bytes   int64
+}
+
+func (o *outbox) add(b *batch) {
+	o.last++
+	b.seq, o.batches = o.last, append(o.batches, b)
+}
+
+func (o *outbox) trim() {
+	for len(o.batches) > 0 && o.batches[0].left == 0 {
+		o.batches[0], o.batches = nil, o.batches[1:]
+	}
+}
+
+func (o *outbox) at(seq message.BatchSeq) message.Stream {
+	return message.Stream{Run: o.run, Floor: o.batches[0].seq, Seq: seq}
+}
+
+// Vet says why Submit would refuse each transaction, or nil, so that the
+// application is asked only about the rest. Once one finds no room, so do all
+// that follow, which keeps their order.
+func (p *Pool) Vet(txs chain.Txs) []error {
+	refusals := make([]error, txs.Len())
+	room := p.room(p.own.bytes) - batchOverhead
+	for i := range txs.Hashes {
+		if _, done := p.window.find(&txs.Hashes[i]); done {
+			refusals[i] = ErrCommitted
+		} else if p.Pending(txs.Hashes[i]) {
+			refusals[i] = ErrPending
+		} else if room -= int64(len(txs.Data[i])) + txOverhead; room < 0 {
+			refusals[i] = ErrFull
+		}
+	}
+	return refusals
+}
+
+// Submit takes clients' transactions that Vet and then the application have
+// accepted, with the gas that each wants, and returns the batch to send. It is
+// nil if all have since arrived by another way.
+func (p *Pool) Submit(now time.Duration, txs chain.Txs, gas []chain.Gas) *message.Batch {
+	b := newBatch(txs, p.window.height)
+	b.gas = gas
+	p.hold(b, &p.own.bytes)
+	if p.take(b, now); b.left == 0 {
+		return nil
+	}
+	p.readyAt = 0
+	p.own.add(b)
+	return &message.Batch{Stream: p.own.at(b.seq), Height: b.height, Txs: txs}
+}
+
+// Offer names this node's pending batches, if it has any.
+func (p *Pool) Offer() *message.Offer {
+	if len(p.own.batches) == 0 {
+		return nil
+	}
+	return &message.Offer{Stream: p.own.at(p.own.last)}
+}
+
+const maxResent = 1024
+
+// Resend answers a Want with a bounded run of this node's batches.
+func (p *Pool) Resend(want *message.Want) []*message.Batch {
+	var resent []*message.Batch
+	var size int64
+	for _, b := range p.own.batches {
+		if want.Run != p.own.run || size >= p.limits.ProposalBytes || len(resent) == maxResent {
+			break
+		}
+		if b.seq >= want.From {
+			resent, size = append(resent, p.again(b)), size+b.size
+		}
+	}
+	return resent
+}
+
+// again is what is still pending of an own batch, vouched for up to this height.
+func (p *Pool) again(b *batch) *message.Batch {
+	m := &message.Batch{Stream: p.own.at(b.seq), Height: p.window.height}
+	for i, pending := range b.pending {
+		if pending {
+			m.Txs.Add(b.txs, i)
+		}
+	}
+	return m
+}
+
+// chase remembers which batches were at the front when Chase last looked.
+type chase struct {
+	own, foreign *batch
+	looks        int
+}
+
+// adoptAfter is how many looks another's batch may stay at the front.
+const adoptAfter = 5
+
+// Chase finds work that waits too long; the replica calls it at a steady pace.
+// An own batch that has not moved is offered to everyone again. Another's that
+// has not moved for much longer may have lost its origin, so this node adopts it
+// and sends it as its own. Either result may be nil.
+func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted *message.Batch) {
+	var own, foreign *batch
+	for _, b := range p.queue {
+		if !b.ready() || b.pausedUntil > now {
+			continue
+		}
+		if b.seq > 0 && own == nil {
+			own = b
+		} else if b.seq == 0 && foreign == nil {
+			foreign = b
+		}
+		if own != nil && foreign != nil {
+			break
+		}
+	}
+	if own != nil && own == p.chase.own {
+		offer = p.Offer()
+	}
+	if foreign != p.chase.foreign {
+		p.chase.looks = 0
+	}
+	p.chase = chase{own, foreign, p.chase.looks + 1}
+	if foreign != nil && p.chase.looks > adoptAfter {
+		p.own.add(foreign)
+		adopted = p.again(foreign)
+	}
+	return offer, adopted
+}

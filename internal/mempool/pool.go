@@ -1,0 +1,235 @@
+// Package mempool holds pending transactions in the batches in which they
+// crossed the network, so that a proposal can name them instead of sending them
+// again. It is pure: the replica gives it the time and asks the application.
+//
+// A transaction is live in at most one batch. Batches are proposed in the order
+// in which they were taken, and one origin's are taken in the order it sent them.
+package mempool
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/message"
+)
+
+// Limits bound a pool.
+type Limits struct {
+	// Bytes bounds the pending transactions, with their bookkeeping.
+	Bytes int64
+	// Window is how many committed transactions are remembered, at least.
+	Window int
+	// ProposalBytes is about the most that is offered for one block, so that a
+	// backlog makes many quick rounds instead of one that times out.
+	ProposalBytes int64
+}
+
+// DefaultLimits are those of a node that sets none.
+func DefaultLimits() Limits {
+	return Limits{Bytes: 256 << 20, Window: 100_000, ProposalBytes: 4 << 20}
+}
+
+// What the bookkeeping costs in memory, so that tiny transactions are bounded too.
+const (
+	txOverhead    = 128
+	batchOverhead = 256
+)
+
+// Never is the time of something that is not due.
+const Never = time.Duration(math.MaxInt64)
+
+// Why a transaction is not taken.
+var (
+	ErrPending   = errors.New("the transaction is already pending")
+	ErrCommitted = errors.New("the transaction is already committed")
+	ErrFull      = errors.New("the mempool is full; try again shortly")
+)
+
+// Pool is one node's pending transactions.
+type Pool struct {
+	limits  Limits
+	members int
+
+	live    map[chain.Hash]place
+	window  *Window
+	queue   []*batch // taken, oldest first
+	bytes   int64
+	readyAt time.Duration
+
+	named      map[chain.Hash]*batch
+	spare      []*batch // nothing pending, but a proposal may still name them
+	spareBytes int64
+
+	own     outbox
+	streams map[chain.MemberID]*stream
+	chase   chase
+}
+
+type place struct {
+	batch *batch
+	index int
+}
+
+type batch struct {
+	name    chain.Hash
+	txs     chain.Txs
+	size    int64
+	account *int64       // its origin's share of the pool, while it is charged
+	height  chain.Height // the last block that its origin checked it against
+
+	pending   []bool
+	gas       []chain.Gas // nil until the application has screened it
+	left      int         // how many are pending
+	committed int
+
+	seq         message.BatchSeq // in this node's own stream; 0 for another's
+	arrived     time.Duration
+	strikes     int
+	pausedUntil time.Duration
+}
+
+func (b *batch) ready() bool { return b.left > 0 && b.gas != nil }
+
+// New returns an empty pool that takes over the window.
+func New(limits Limits, run message.Run, window *Window) *Pool {
+	return &Pool{
+		limits: limits, members: 1, window: window, readyAt: Never, own: outbox{run: run},
+		live: map[chain.Hash]place{}, named: map[chain.Hash]*batch{}, streams: map[chain.MemberID]*stream{},
+	}
+}
+
+// Share tells the pool among how many members its reserve is divided.
+func (p *Pool) Share(members int) { p.members = members }
+
+// Len counts the pending transactions.
+func (p *Pool) Len() int { return len(p.live) }
+
+// Bytes is what counts against Limits.Bytes.
+func (p *Pool) Bytes() int64 { return p.bytes }
+
+// Pending reports whether a transaction waits for a block.
+func (p *Pool) Pending(tx chain.Hash) bool {
+	_, ok := p.live[tx]
+	return ok
+}
+
+// Committed gives the height of a transaction within the replay window.
+func (p *Pool) Committed(tx chain.Hash) (chain.Height, bool) { return p.window.find(&tx) }
+
+// List returns the oldest pending transactions, up to limit.
+func (p *Pool) List(limit int) chain.Txs {
+	txs := chain.MakeTxs(min(limit, len(p.live)))
+	for _, b := range p.queue {
+		for i := 0; b.ready() && i < len(b.pending); i++ {
+			if txs.Len() == limit {
+				return txs
+			}
+			if b.pending[i] {
+				txs.Add(b.txs, i)
+			}
+		}
+	}
+	return txs
+}
+
+// room is how many more bytes an origin may have held. A quarter of the pool is
+// reserved in equal shares, so that no flood from one member shuts out the rest.
+func (p *Pool) room(held int64) int64 {
+	reserve := p.limits.Bytes / 4
+	return min(p.limits.Bytes-p.bytes, max(p.limits.Bytes-reserve-p.bytes, reserve/int64(p.members)-held))
+}
+
+func newBatch(txs chain.Txs, height chain.Height) *batch {
+	b := &batch{name: message.BatchName(txs), txs: txs, height: height, size: batchOverhead}
+	for _, tx := range txs.Data {
+		b.size += int64(len(tx)) + txOverhead
+	}
+	return b
+}
+
+// hold charges a batch to its origin and lets proposals name it.
+func (p *Pool) hold(b *batch, account *int64) {
+	b.account = account
+	*account += b.size
+	p.bytes += b.size
+	p.named[b.name] = b
+}
+
+// take makes pending those of a held batch's transactions that are new.
+func (p *Pool) take(b *batch, now time.Duration) {
+	b.arrived, b.pending = now, make([]bool, b.txs.Len())
+	for i := range b.txs.Hashes {
+		tx := &b.txs.Hashes[i]
+		if _, done := p.window.find(tx); done {
+			b.committed++
+		} else if _, twice := p.live[*tx]; !twice {
+			p.live[*tx] = place{b, i}
+			b.pending[i] = true
+			b.left++
+		}
+	}
+	if b.left == 0 {
+		p.retire(b)
+		return
+	}
+	p.queue = append(p.queue, b)
+}
+
+// remove ends one pending transaction.
+func (p *Pool) remove(at place) {
+	b := at.batch
+	delete(p.live, b.txs.Hashes[at.index])
+	b.pending[at.index] = false
+	if b.left--; b.left == 0 {
+		p.retire(b)
+	}
+}
+
+// retire frees the room of a batch that has nothing pending. One that is not
+// all committed stays a while, as another node may judge it otherwise.
+func (p *Pool) retire(b *batch) {
+	if b.account != nil {
+		*b.account -= b.size
+		p.bytes -= b.size
+		b.account = nil
+	}
+	if b.committed == b.txs.Len() {
+		p.forget(b)
+		return
+	}
+	if p.named[b.name] == nil {
+		p.named[b.name] = b
+	}
+	p.spare, p.spareBytes = append(p.spare, b), p.spareBytes+b.size
+	for p.spareBytes > p.limits.Bytes/16 {
+		p.spareBytes -= p.spare[0].size
+		p.forget(p.spare[0])
+		p.spare[0], p.spare = nil, p.spare[1:]
+	}
+}
+
+func (p *Pool) forget(b *batch) {
+	if p.named[b.name] == b {
+		delete(p.named, b.name)
+	}
+	b.txs, b.pending = chain.Txs{}, nil
+}
+
+// tidy drops retired batches from the queues, and finds when there is work.
+func (p *Pool) tidy() {
+	p.readyAt = Never
+	kept := p.queue[:0]
+	for _, b := range p.queue {
+		if b.left > 0 {
+			kept = append(kept, b)
+		}
+		if b.ready() {
+			p.readyAt = min(p.readyAt, b.pausedUntil)
+		}
+	}
+	clear(p.queue[len(kept):])
+	p.queue = kept
+	p.own.trim()
+}
