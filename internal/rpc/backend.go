@@ -20,7 +20,8 @@ type Engine interface {
 	// Status is polled, and must not wait for the replica or the application.
 	Status() Status
 	// Submit offers transactions in order, and answers for each. It may keep
-	// txs. An error means that the caller cannot know what became of them.
+	// txs, whose bytes share one allocation: if it takes only a small part, it
+	// should copy that. After an error, any of them may have been taken.
 	Submit(ctx context.Context, txs chain.Txs) ([]Admission, error)
 	// Fate says what the node remembers of a transaction, the index aside.
 	Fate(ctx context.Context, tx chain.Hash) (Fate, error)
@@ -90,8 +91,8 @@ type Fate struct {
 type Commit struct {
 	Block *chain.Block
 	Reply *abci.ResponseFinalizeBlock
-	// Before is the state in which the block was decided.
-	Before *ledger.State
+	// After is the state that follows from the block.
+	After *ledger.State
 }
 
 // Drop is a pending transaction that will not commit from this node's mempool.
