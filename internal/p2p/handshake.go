@@ -219,7 +219,7 @@ func (p *peer) settle(ctx context.Context, l *link) error {
 func (p *peer) judge(ctx context.Context, run nonce, leads bool) verdict {
 	old := p.live()
 	switch {
-	case p.barredFor() > 0:
+	case p.ctx.Err() != nil || p.barredFor() > 0:
 		return notNow
 	case old == nil:
 		return welcome

@@ -69,6 +69,7 @@ func start(t testing.TB, seed byte, options ...option) *node {
 	t.Helper()
 	n := &node{t: t, up: map[chain.PubKey]bool{}, ups: map[chain.PubKey]int{}, refusals: map[chain.PubKey][]Refusal{}}
 	cfg := Config{Signer: signerOf(seed), Listener: listen(t), Logger: slog.New(slog.NewTextHandler(n, nil)), pace: stillPace}
+	new(wiring).option(n, &cfg)
 	for _, o := range options {
 		o(n, &cfg)
 	}

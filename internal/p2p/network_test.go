@@ -2,9 +2,16 @@ package p2p
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
 )
 
 func TestFramesArriveWholeAndInOrder(t *testing.T) {
@@ -75,5 +82,126 @@ func TestSimultaneousDialsGiveOneLink(t *testing.T) {
 				t.Errorf("up %d and %d times: %+v, %+v", a.timesUp(b), b.timesUp(a), a.statusOf(b), b.statusOf(a))
 			}
 		}
+	}
+}
+
+func TestDefaultsAreEnough(t *testing.T) {
+	plain := func(_ *node, cfg *Config) { *cfg = Config{Signer: cfg.Signer, Listener: cfg.Listener} }
+	a, b := start(t, 1, plain), start(t, 2, plain)
+	connect(t, a, b)
+	deliver(t, a, b, Control, "hello")
+}
+
+func TestBadConfigIsNamed(t *testing.T) {
+	signer, listener := signerOf(1), listen(t)
+	for want, cfg := range map[string]Config{
+		"needs a signer":           {Listener: listener},
+		`"host" is not an address`: {Signer: signer, Listener: listener, Advertise: "host"},
+		"bulk lane":                {Signer: signer, Listener: listener, Bulk: Limits{FrameBytes: maxFrameBytes + 1}},
+		"control lane":             {Signer: signer, Listener: listener, Control: Limits{QueueBytes: -1}},
+	} {
+		_, err := New(cfg)
+		wantText(t, fmt.Sprint(err), want)
+	}
+}
+
+func TestAPeerThatReturnsUnderItsNameIsRedialled(t *testing.T) {
+	t.Parallel()
+	var w wiring
+	a := start(t, 1, w.option, unreachable)
+	a.admit(Peer{signerOf(2).Key(), "b.invalid:1"})
+	for range 3 {
+		tried := w.dials.Load()
+		eventually(t, "dials have failed", func() bool { return w.dials.Load() > tried+2 })
+		b := start(t, 2, unreachable)
+		b.admit(a.keyOnly())
+		w.names.Store("b.invalid:1", b.addr)
+		awaitLink(t, a, b)
+		deliver(t, a, b, Bulk, "again")
+		w.names.Delete("b.invalid:1")
+		b.Close()
+		eventually(t, "the peer is down", func() bool { return !a.sees(b) })
+	}
+}
+
+func TestAdmissionChangesAtRunTime(t *testing.T) {
+	t.Parallel()
+	gate := newTurnstile()
+	defer gate.open()
+	a, b, c := start(t, 1, gate.on(Bulk)), start(t, 2), start(t, 3)
+	b.admit(a.withAddr())
+	c.admit(a.withAddr())
+	a.admit(a.withAddr(), b.keyOnly(), c.keyOnly())
+	awaitLink(t, a, b)
+	awaitLink(t, a, c)
+	b.Send(a.key, Bulk, nil)
+	eventually(t, "the handler is busy", func() bool { return gate.held.Load() == 1 })
+
+	a.admit(c.keyOnly())
+	eventually(t, "the removed peer is told", func() bool { return strings.Contains(b.statusOf(a).LastError, "does not admit") })
+	if len(a.Peers()) != 1 || a.Send(b.key, Control, nil) {
+		t.Errorf("the removed peer lingers: %+v", a.Peers())
+	}
+
+	// The old link is still in the handler, so the new one must wait its turn.
+	a.admit(b.keyOnly(), c.keyOnly())
+	eventually(t, "the peer is let back in", func() bool { return b.sees(a) })
+	if a.timesUp(b) != 1 {
+		t.Error("the new link was announced before the old one's end")
+	}
+	gate.open()
+	awaitLink(t, a, b)
+	deliver(t, b, a, Control, "back")
+	if a.timesUp(c) != 1 {
+		t.Error("the peer that stayed lost its link")
+	}
+}
+
+func TestAFaultCostsOnlyThatLinkAndAPenalty(t *testing.T) {
+	faults := map[string]func(a, b *node){
+		"nonsense":                     func(a, b *node) { b.Send(a.key, Control, []byte("nonsense")) },
+		"found later":                  func(a, b *node) { a.Drop(b.key, errors.New("found later")) },
+		"101 bytes is above the limit": func(a, b *node) { b.Send(a.key, Bulk, make([]byte, 101)) },
+		"unknown kind 99":              func(a, b *node) { b.linkTo(a.key).tell(note{kind: 99}) },
+		"wrong signature": func(a, b *node) {
+			forged := &record{stamp: stamp{signerOf(3).Key(), math.MaxInt64}, addr: "forged.invalid:1"}
+			forged.sig = signerOf(2).Sign(forged.signedBytes(chain.Hash{}))
+			b.linkTo(a.key).tell(note{kind: addressNote, records: []*record{forged}})
+		},
+	}
+	for cause, commit := range faults {
+		t.Run(cause, func(t *testing.T) {
+			t.Parallel()
+			a := start(t, 1, func(_ *node, cfg *Config) { cfg.Bulk.FrameBytes, cfg.pace.penalty = 100, time.Hour },
+				onFrame(func(_ Lane, frame []byte) error {
+					if string(frame) == "nonsense" {
+						return errors.New("nonsense")
+					}
+					return nil
+				}))
+			b, c := start(t, 2), start(t, 3)
+			a.admit(b.keyOnly(), c.keyOnly())
+			for _, n := range []*node{b, c} {
+				n.admit(a.withAddr())
+				awaitLink(t, a, n)
+			}
+			commit(a, b)
+			eventually(t, "the link drops", func() bool { return !a.sees(b) && !b.sees(a) })
+			wantText(t, a.logText(), cause, b.key.Address().String())
+			wantText(t, a.statusOf(b).LastError, cause)
+			if err := b.admitted()[a.key].dial(a.addr); !errors.Is(err, errPutOff) {
+				t.Errorf("a dial during the penalty gave %v", err)
+			}
+			deliver(t, c, a, Control, "unharmed")
+
+			p := a.admitted()[b.key]
+			p.mu.Lock()
+			p.barredUntil = time.Now()
+			p.mu.Unlock()
+			awaitLink(t, a, b)
+			if a.timesUp(c) != 1 {
+				t.Error("a bystander lost its link")
+			}
+		})
 	}
 }
