@@ -5,7 +5,6 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 
@@ -14,13 +13,8 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 )
 
-// These limits decide which transactions succeed, so they are the same on
-// every node.
-const (
-	maxMembers       = 1000
-	maxTotalPower    = chain.Power(math.MaxInt64 / 8) // ABCI's limit
-	maxOpenPerMember = 4
-)
+// This decides which transactions succeed, so it is no option.
+const maxOpenPerMember = 4
 
 // Membership is who the members are, and which changes they are weighing.
 type Membership struct {
@@ -125,7 +119,7 @@ func (m *Membership) Tally(p Proposal) (approved, needed chain.Power) {
 // possible says why a change cannot be made now, if it cannot.
 func (m *Membership) possible(c Change) error {
 	now := m.powerOf(c.Key)
-	switch room := maxTotalPower - m.totalPower() + now; {
+	switch room := chain.MaxTotalPower - m.totalPower() + now; {
 	case c.Power < 0 || c.Power > room:
 		return fmt.Errorf("power %d is out of range: use 1 to %d, or 0 to remove a member", c.Power, room)
 	case c.Power == 0 && now == 0:
@@ -134,8 +128,8 @@ func (m *Membership) possible(c Change) error {
 		return fmt.Errorf("%s already has power %d", c.Key, now)
 	case c.Power == 0 && len(m.Members) == 1:
 		return fmt.Errorf("%s is the last member: add another before removing it", c.Key)
-	case now == 0 && len(m.Members) >= maxMembers:
-		return fmt.Errorf("there are %d members, which is the limit: remove one first", maxMembers)
+	case now == 0 && len(m.Members) >= chain.MaxMembers:
+		return fmt.Errorf("there are %d members, which is the limit: remove one first", chain.MaxMembers)
 	}
 	return nil
 }

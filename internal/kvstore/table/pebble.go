@@ -3,6 +3,7 @@ package table
 import (
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/sstable"
@@ -13,14 +14,13 @@ func pebbleOptions(fs vfs.FS) *pebble.Options {
 	opts := &pebble.Options{
 		FS:                 fs,
 		Logger:             silent{},
+		DisableWAL:         true,
 		FormatMajorVersion: pebble.FormatVirtualSSTables,
-		MemTableSize:       8 << 20,
-		CacheSize:          28 << 20, // Pebble takes the memtables out of this
+		MemTableSize:       6 << 20,
+		CacheSize:          22 << 20, // Pebble takes the memtables out of this
 		// Files seldom overlap, so a deep level 0 costs reads little.
 		L0CompactionThreshold: 4,
 		L0StopWritesThreshold: 48,
-		// Damage reaches the caller as a read error, instead of ending the process.
-		EventListener: &pebble.EventListener{DataCorruption: func(pebble.DataCorruptionInfo) {}},
 	}
 	opts.TargetFileSizes[0] = 4 << 20
 	for i := range opts.Levels {
@@ -46,27 +46,89 @@ func (silent) Infof(string, ...any)  {}
 func (silent) Errorf(string, ...any) {}
 
 // Fatalf must not return.
-func (silent) Fatalf(format string, args ...any) { panic(fatal(fmt.Sprintf(format, args...))) }
+func (silent) Fatalf(format string, args ...any) { panic(fmt.Errorf(format, args...)) }
 
-type fatal string
+// A database is Pebble without its write-ahead log. The table's owner can repeat
+// recent commits, and whole batches reach the disk in order, so a log would only
+// write every byte twice.
+type database struct {
+	*pebble.DB
+	unflushed int // batches
 
-func (f fatal) Error() string { return string(f) }
+	once   sync.Once
+	broken chan struct{} // closed once cause is set
+	cause  error
+}
 
-// write commits a batch. Pebble reports a failed write to its log as fatal.
-func write(batch *pebble.Batch, sync bool) (err error) {
-	defer func() {
-		switch r := recover().(type) {
-		case nil:
-		case fatal:
-			err = r
-		default:
-			panic(r)
-		}
-	}()
-	if err := batch.Commit(&pebble.WriteOptions{Sync: sync}); err != nil {
+// batchesPerFlush bounds what a crash loses when batches are too small to fill
+// a memtable.
+const batchesPerFlush = 1024
+
+func openDatabase(fs vfs.FS, dir string) (*database, error) {
+	d, opts := &database{broken: make(chan struct{})}, pebbleOptions(fs)
+	opts.EventListener = &pebble.EventListener{
+		// Pebble retries a failed flush for ever, and tells only this listener.
+		BackgroundError: func(err error) {
+			if !errors.Is(err, pebble.ErrCancelledCompaction) {
+				d.fail(fmt.Errorf("%w; check that the disk works and has room, then restart", err))
+			}
+		},
+		// Without this, damage would end the process.
+		DataCorruption: func(info pebble.DataCorruptionInfo) { d.fail(damaged("file %s", info.Path)) },
+	}
+	var err error
+	if d.DB, err = pebble.Open(dir, opts); pebble.IsCorruptionError(err) {
+		err = damaged("%v", err)
+	}
+	return d, err
+}
+
+func (d *database) fail(cause error) {
+	d.once.Do(func() {
+		d.cause = cause
+		close(d.broken)
+	})
+}
+
+func (d *database) err() error {
+	select {
+	case <-d.broken:
+		return d.cause
+	default:
+		return nil
+	}
+}
+
+// write applies a batch. With sync it waits until all batches are on disk.
+func (d *database) write(batch *pebble.Batch, sync bool) error {
+	defer batch.Close()
+	if err := d.err(); err != nil {
 		return err
 	}
-	return batch.Close()
+	if err := batch.Commit(pebble.NoSync); err != nil {
+		return err
+	}
+	if d.unflushed++; sync || d.unflushed >= batchesPerFlush {
+		return d.flush(sync)
+	}
+	return nil
+}
+
+func (d *database) flush(wait bool) error {
+	if err := d.err(); err != nil {
+		return err
+	}
+	d.unflushed = 0
+	done, err := d.AsyncFlush()
+	if err != nil || !wait {
+		return err
+	}
+	select {
+	case <-done:
+		return nil
+	case <-d.broken:
+		return d.cause
+	}
 }
 
 // scan visits the keys in [from, to). Their bytes last only for the visit.

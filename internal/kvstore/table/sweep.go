@@ -14,7 +14,7 @@ const (
 
 	// One shard is swept for this many writes. Fewer would save memory and
 	// rewrite the pages more often.
-	writesPerSweep = 512
+	writesPerSweep = 384
 	// The journal is trimmed seldom, because range deletions slow Pebble's reads.
 	sweepsPerTrim = shards / 4
 
@@ -73,8 +73,7 @@ func (t *Table) enqueue(batch *pebble.Batch, next *head, entries []entry) error 
 
 // sweep folds as many shards as the writes have paid for.
 func (t *Table) sweep(batch *pebble.Batch, next *head) error {
-	// Pages are read from outside the batch, so no shard may be folded twice.
-	due := min(next.owed/t.writesPerSweep, shards)
+	due, before := t.due(next.owed), batch.Len()
 	next.owed %= t.writesPerSweep
 	for range due {
 		if err := t.fold(batch, next.swept%shards, next.journal); err != nil {
@@ -87,8 +86,15 @@ func (t *Table) sweep(batch *pebble.Batch, next *head) error {
 			}
 		}
 	}
+	if due > 0 {
+		t.foldBytes = (batch.Len() - before) / int(due)
+	}
 	return nil
 }
+
+// due is how many shards a commit folds. Pages are read from outside its batch,
+// so it may fold none twice.
+func (t *Table) due(owed uint64) uint64 { return min(owed/t.writesPerSweep, shards) }
 
 // oldestNeeded is the first journal record that some shard still depends on:
 // the shard that is next in turn has waited longest.

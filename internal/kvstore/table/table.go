@@ -26,12 +26,13 @@ import (
 
 // A Table is not safe for concurrent use.
 type Table struct {
-	db     *pebble.DB
+	db     *database
 	head   head
 	tree   tree
 	shards [shards]shard
 
 	writesPerSweep uint64
+	foldBytes      int // what the last sweep wrote for a shard
 	// failed is set once memory may differ from the disk. Nothing works after it.
 	failed error
 
@@ -42,10 +43,8 @@ type Table struct {
 
 // Open opens the table in dir, or creates it.
 func Open(fs vfs.FS, dir string) (*Table, error) {
-	db, err := pebble.Open(dir, pebbleOptions(fs))
-	if pebble.IsCorruptionError(err) {
-		return nil, damaged("%v", err)
-	} else if err != nil {
+	db, err := openDatabase(fs, dir)
+	if err != nil {
 		return nil, err
 	}
 	t := &Table{db: db, tree: newTree(), writesPerSweep: writesPerSweep}
@@ -76,7 +75,7 @@ func (t *Table) load() error {
 }
 
 // Close makes every commit durable. Views must be closed first.
-func (t *Table) Close() error { return t.db.Close() }
+func (t *Table) Close() error { return errors.Join(t.db.flush(true), t.db.Close()) }
 
 // Height is that of the last commit, or 0.
 func (t *Table) Height() chain.Height { return t.head.height }
@@ -140,7 +139,7 @@ func (t *Table) Clear() error {
 		return t.failed
 	}
 	batch := t.db.NewBatch()
-	t.failed = errors.Join(batch.DeleteRange([]byte{0}, []byte{0xff}, nil), write(batch, false))
+	t.failed = errors.Join(batch.DeleteRange([]byte{0}, []byte{0xff}, nil), t.db.write(batch, false))
 	t.head, t.tree, t.shards = head{}, newTree(), [shards]shard{}
 	return t.failed
 }

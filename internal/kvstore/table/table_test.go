@@ -8,7 +8,9 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
+	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -170,6 +172,20 @@ func TestCrashLeavesAWholeCommitNoOlderThanTheLastSync(t *testing.T) {
 	require.NoError(t, table.Close())
 }
 
+func TestSmallCommitsReachTheDiskUnasked(t *testing.T) {
+	fs := vfs.NewCrashableMem()
+	table := open(t, fs)
+	defer table.Close()
+	for range 3 * batchesPerFlush {
+		commit(t, table, nil, false)
+	}
+	require.Eventually(t, func() bool {
+		after := open(t, fs.CrashClone(vfs.CrashCloneCfg{}))
+		defer after.Close()
+		return after.Height() == table.Height()
+	}, time.Minute, 10*time.Millisecond)
+}
+
 func TestSweepBoundsMemoryAndJournal(t *testing.T) {
 	fs, m := vfs.NewMem(), model{}
 	table := open(t, fs)
@@ -224,7 +240,7 @@ func TestOpenNamesWhatIsWrong(t *testing.T) {
 			fs := vfs.NewMem()
 			table := open(t, fs)
 			commit(t, table, []Pair{{Key: []byte("a")}}, false)
-			require.NoError(t, table.db.Set(c.key, c.value, nil))
+			require.NoError(t, table.db.Set(c.key, c.value, pebble.NoSync))
 			require.NoError(t, table.Close())
 			_, err := Open(fs, "table")
 			require.ErrorContains(t, err, c.want)
@@ -236,7 +252,7 @@ func TestAlteredRecordIsNotServed(t *testing.T) {
 	table := open(t, vfs.NewMem())
 	defer table.Close()
 	commit(t, table, []Pair{{[]byte("a"), []byte("1")}}, false)
-	require.NoError(t, table.db.Set(dbKey(recordKind, serial(0)), Pair{[]byte("a"), []byte("2")}.Append(nil), nil))
+	require.NoError(t, table.db.Set(dbKey(recordKind, serial(0)), Pair{[]byte("a"), []byte("2")}.Append(nil), pebble.NoSync))
 	_, _, err := table.Get([]byte("a"))
 	require.ErrorIs(t, err, errDamaged)
 }

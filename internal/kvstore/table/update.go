@@ -72,7 +72,7 @@ func (t *Table) commit(u *Update, height chain.Height, sync bool) error {
 	next := t.head
 	next.height, next.root = height, u.Root()
 	next.records += serial(len(u.pairs))
-	batch := t.db.NewBatch()
+	batch := t.db.NewBatchWithSize(t.batchSize(u))
 	if len(u.entries) > 0 {
 		for _, n := range u.nodes {
 			t.tree[n.at] = n.hash
@@ -90,11 +90,23 @@ func (t *Table) commit(u *Update, height chain.Height, sync bool) error {
 	if err := batch.Set([]byte{headKind}, next.encode(), nil); err != nil {
 		return err
 	}
-	if err := write(batch, sync); err != nil {
+	if err := t.db.write(batch, sync); err != nil {
 		return err
 	}
 	t.head = next
 	return nil
+}
+
+// batchSize estimates an update's batch, which would otherwise grow by doubling
+// and leave as much again in garbage.
+func (t *Table) batchSize(u *Update) int {
+	const framing = 20 // Pebble's, with a key
+	size := 4*framing + headSize + framing*len(u.replaced) + journalEntrySize*len(u.entries)
+	for i := range u.entries {
+		p := u.pairs[u.entries[i].record-u.base.records]
+		size += framing + len(p.Key) + len(p.Value)
+	}
+	return size + int(t.due(t.head.owed+uint64(len(u.entries))))*(t.foldBytes+t.foldBytes/8)
 }
 
 func (t *Table) writeRecords(batch *pebble.Batch, u *Update) error {
