@@ -1,0 +1,73 @@
+package app
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// tick is how often the App looks at its calls, and asks an idle application.
+func (a *App) tick() time.Duration {
+	return max(time.Millisecond, min(time.Second, a.config.Patience/4))
+}
+
+// sighting is what the watch last saw on a lane, and for how long.
+type sighting struct {
+	activity
+	answers uint64
+	stuck   time.Duration
+}
+
+// watch enforces the deadline, so that a call needs no timer of its own. It
+// counts its ticks rather than the clock, so a suspended machine fails no call.
+func (a *App) watch() {
+	ticker := time.NewTicker(a.tick())
+	defer ticker.Stop()
+	var seen [laneCount]sighting
+	for a.await(ticker) {
+		var worst sighting
+		for i := range seen {
+			s := &seen[i]
+			now, answers := a.lanes[i].activity(), a.lanes[i].answers.Load()
+			if now.number == 0 || now != s.activity || answers != s.answers {
+				*s = sighting{activity: now, answers: answers}
+				continue
+			}
+			// Servers commonly hold one lock, so later calls wait behind the guilty one.
+			if s.stuck += a.tick(); s.stuck > worst.stuck || s.stuck == worst.stuck && s.number < worst.number {
+				worst = *s
+			}
+		}
+		switch {
+		case worst.stuck >= a.config.Deadline:
+			_ = a.refuse(worst.call, worst.height, "%w within %s; if it needs longer, raise the app's deadline", ErrHung, a.config.Deadline)
+		case worst.stuck >= a.config.Patience:
+			a.slow.Store(&Error{worst.call, worst.height, fmt.Errorf("no answer for %s so far", worst.stuck)})
+		default:
+			a.slow.Store(nil)
+		}
+	}
+}
+
+// probe gives the watch and the connections a call to fail while there is no other.
+func (a *App) probe() {
+	defer close(a.probed)
+	ticker := time.NewTicker(a.tick())
+	defer ticker.Stop()
+	for calls := uint64(0); a.await(ticker); calls = a.calls.Load() {
+		if calls == a.calls.Load() || a.unwell.Load() != nil {
+			_, err := a.Info(a.life)
+			trouble, _ := errors.AsType[*Error](err)
+			a.unwell.Store(trouble)
+		}
+	}
+}
+
+func (a *App) await(ticker *time.Ticker) bool {
+	select {
+	case <-ticker.C:
+		return true
+	case <-a.Done():
+		return false
+	}
+}
