@@ -3,6 +3,7 @@ package home
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -71,4 +72,30 @@ func ReadCard(path string) (chain.Founder, error) {
 // WriteCard writes a card, which holds no secret.
 func WriteCard(path string, card chain.Founder) error {
 	return textfile.WriteJSON(path, cardFile{versioned{formatVersion}, memberOf(card)}, 0o644)
+}
+
+// AddCards makes the cards' holders the founders. An imported genesis may have
+// its founders already: a card then adds a name and an address to one of them.
+func AddCards(g *chain.Genesis, paths []string) error {
+	imported := len(g.Founders) > 0
+	seen := make(map[chain.PubKey]string, len(paths))
+	for _, path := range paths {
+		card, err := ReadCard(path)
+		if err != nil {
+			return err
+		}
+		if earlier, twice := seen[card.Key]; twice {
+			return fmt.Errorf("%s and %s have the same key: each member needs its own", earlier, path)
+		}
+		seen[card.Key] = path
+		switch i := slices.IndexFunc(g.Founders, func(f chain.Founder) bool { return f.Key == card.Key }); {
+		case !imported:
+			g.Founders = append(g.Founders, card)
+		case i < 0:
+			return fmt.Errorf("%s: its key is no validator of the imported genesis: make that home with `renown init --import-key`", path)
+		default:
+			g.Founders[i].Name, g.Founders[i].Address = card.Name, card.Address
+		}
+	}
+	return nil
 }

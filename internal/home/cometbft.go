@@ -70,10 +70,19 @@ func ImportGenesis(path string, g *chain.Genesis) error {
 	if err != nil {
 		return err
 	}
+	var kind struct {
+		ChainID  string `json:"chain_id"`
+		Protocol string `json:"protocol"`
+	}
+	if err := f.PeekJSON(&kind); err != nil {
+		return err
+	}
+	if kind.ChainID == "" || kind.Protocol != "" {
+		return f.At("", errors.New("is not a CometBFT genesis, which has a chain_id and no protocol"))
+	}
 	var file struct {
 		origin
 		appStart
-		Protocol   string           `json:"protocol"`
 		Params     params[int64]    `json:"consensus_params"`
 		Validators []cometValidator `json:"validators"`
 		// The Cosmos SDK keeps the last two here.
@@ -86,9 +95,6 @@ func ImportGenesis(path string, g *chain.Genesis) error {
 	file.Consensus.Params, file.Consensus.Validators = &file.Params, &file.Validators
 	if err := f.PeekJSON(&file); err != nil {
 		return err
-	}
-	if file.ChainID == "" || file.Protocol != "" {
-		return f.At("", errors.New("is not a CometBFT genesis, which has a chain_id and no protocol"))
 	}
 	// CometBFT reads a zero time as now, and a zero height as 1.
 	if !file.Time.IsZero() {

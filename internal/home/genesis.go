@@ -67,8 +67,17 @@ func NewGenesis(chainID, protocolName string, now time.Time) (*chain.Genesis, er
 	}, nil
 }
 
-// Set changes one setting of a new genesis's protocol, given as name=value.
-func Set(g *chain.Genesis, assignment string) error {
+// Set changes settings of a new genesis's protocol, each given as name=value.
+func Set(g *chain.Genesis, assignments []string) error {
+	for _, assignment := range assignments {
+		if err := set(g, assignment); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func set(g *chain.Genesis, assignment string) error {
 	name, text, ok := strings.Cut(assignment, "=")
 	name = strings.ToLower(strings.TrimSpace(name))
 	value, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)

@@ -1,0 +1,51 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/kvstore"
+	"github.com/renown-bft/renown/internal/rpc/api"
+)
+
+// Put stores a value in a kvstore. The same bytes do not run twice within the
+// replay window, so it must not pass off an earlier receipt as this write's.
+func (c *Client) Put(ctx context.Context, key, value string) (api.Receipt, error) {
+	before, err := c.Status(ctx)
+	if err != nil {
+		return api.Receipt{}, err
+	}
+	receipt, err := c.Commit(ctx, []byte(key+"="+value))
+	refusal, refused := errors.AsType[*api.Error](err)
+	if refused && refusal.Code == api.AlreadyCommitted || err == nil && receipt.Height <= before.Sync.Height {
+		return api.Receipt{}, errors.New("this very write was committed before, and a transaction runs only once: nothing changed")
+	}
+	return receipt, err
+}
+
+// Membership reads a kvstore's members and open proposals, from a node that
+// must be of the chain with the given genesis.
+func (c *Client) Membership(ctx context.Context, genesis chain.Hash) (*kvstore.Membership, error) {
+	s, err := c.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if s.Consensus.GenesisHash != genesis.String() {
+		return nil, fmt.Errorf("%s has genesis %q, but the home has %s: name a node of the home's network", c, s.Consensus.GenesisHash, genesis)
+	}
+	// The app stores its members with the first block.
+	if err := c.AwaitHeight(ctx, 1); err != nil {
+		return nil, err
+	}
+	answer, err := c.Query(ctx, kvstore.MembersPath, nil, false)
+	if err != nil {
+		return nil, err
+	}
+	m, err := kvstore.ParseMembership(answer.Value)
+	if err != nil {
+		return nil, fmt.Errorf("only kvstore takes its members from these commands, and %s seems to run another app: %w", c, err)
+	}
+	return m, nil
+}
