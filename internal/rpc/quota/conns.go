@@ -1,0 +1,181 @@
+// Package quota shares a server's connections, memory and calls among its
+// clients. When either of the first two runs out, it is taken from a client that
+// keeps the server waiting, so that stalled clients cannot shut out the rest.
+package quota
+
+import (
+	"crypto/tls"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+// spare is the room beyond the limit, in which a newcomer can be told to try again.
+const spare = 32
+
+// Conns is a bounded table of connections.
+type Conns struct {
+	limit       int
+	rate, burst int
+	working     atomic.Int64
+
+	mu      sync.Mutex
+	open    map[net.Conn]*Conn
+	clients map[netip.Prefix]*client
+}
+
+// client is one address, or for IPv6 one network of 64 bits.
+type client struct {
+	conns int
+	calls *rate.Limiter // nil for no limit
+}
+
+// Conn is a connection in the table.
+type Conn struct {
+	stall
+	table  *Conns
+	conn   net.Conn
+	client *client
+}
+
+// stall is since when a client has kept the server waiting.
+type stall struct{ since atomic.Pointer[time.Time] }
+
+func (s *stall) begin() {
+	now := time.Now()
+	s.since.Store(&now)
+}
+
+func (s *stall) end() { s.since.Store(nil) }
+
+func (s *stall) length(now time.Time) (time.Duration, bool) {
+	if since := s.since.Load(); since != nil {
+		return now.Sub(*since), true
+	}
+	return 0, false
+}
+
+// NewConns returns a table in which limit connections may be at work. Each
+// address may make callsPerSecond calls, and burst at once; a rate of 0 sets no limit.
+func NewConns(limit, callsPerSecond, burst int) *Conns {
+	return &Conns{limit: limit, rate: callsPerSecond, burst: burst, open: map[net.Conn]*Conn{}, clients: map[netip.Prefix]*client{}}
+}
+
+// Add admits a connection. In a full table it closes another: of the address
+// that has the most, the one that has been waiting longest.
+func (t *Conns) Add(conn net.Conn) *Conn {
+	c := &Conn{table: t, conn: conn}
+	c.begin()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(t.open) >= t.limit+spare {
+		t.evict()
+	}
+	c.client = t.clientAt(conn.RemoteAddr())
+	c.client.conns++
+	t.open[conn] = c
+	return c
+}
+
+func (t *Conns) evict() {
+	var victim *Conn
+	var longest time.Duration
+	now := time.Now()
+	for _, c := range t.open {
+		waited, waiting := c.length(now)
+		if waiting && (victim == nil || c.client.conns > victim.client.conns || c.client.conns == victim.client.conns && waited > longest) {
+			victim, longest = c, waited
+		}
+	}
+	if victim != nil {
+		victim.Close()
+		t.remove(victim.conn)
+	}
+}
+
+func (t *Conns) clientAt(remote net.Addr) *client {
+	var key netip.Prefix
+	if tcp, ok := remote.(*net.TCPAddr); ok {
+		ip := tcp.AddrPort().Addr().Unmap()
+		key = netip.PrefixFrom(ip, min(ip.BitLen(), 64)).Masked()
+	}
+	if c := t.clients[key]; c != nil {
+		return c
+	}
+	// An address is remembered after it leaves, or reconnecting would reset its rate.
+	if len(t.clients) >= 4*(t.limit+spare) {
+		for key, c := range t.clients {
+			if c.conns == 0 {
+				delete(t.clients, key)
+			}
+		}
+	}
+	c := &client{}
+	if t.rate > 0 {
+		c.calls = rate.NewLimiter(rate.Limit(t.rate), t.burst)
+	}
+	t.clients[key] = c
+	return c
+}
+
+// Remove forgets a connection that has ended.
+func (t *Conns) Remove(conn net.Conn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.remove(conn)
+}
+
+func (t *Conns) remove(conn net.Conn) {
+	if c := t.open[conn]; c != nil {
+		c.client.conns--
+		delete(t.open, conn)
+	}
+}
+
+// CloseAll closes every connection.
+func (t *Conns) CloseAll() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, c := range t.open {
+		c.Close()
+	}
+}
+
+// Work keeps the connection from being closed for another's sake, until Rest.
+// It fails when the limit is at work.
+func (c *Conn) Work() bool {
+	t := c.table
+	if t.working.Add(1) > int64(t.limit) {
+		t.working.Add(-1)
+		return false
+	}
+	c.end()
+	return true
+}
+
+// Rest follows a Work that succeeded.
+func (c *Conn) Rest() {
+	c.begin()
+	c.table.working.Add(-1)
+}
+
+// Allow takes calls from the allowance of the connection's address.
+func (c *Conn) Allow(calls int) bool {
+	return c.client.calls == nil || c.client.calls.AllowN(time.Now(), min(calls, c.table.burst))
+}
+
+// Close never blocks, as it leaves out TLS's farewell.
+func (c *Conn) Close() {
+	conn := c.conn
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	_ = conn.Close() // it may be closed already
+}
+
+// Remove takes the connection out of its table.
+func (c *Conn) Remove() { c.table.Remove(c.conn) }
