@@ -35,10 +35,14 @@ func ListenAddress(text string) (string, error) {
 	}
 	if ip, err := netip.ParseAddr(host); err == nil && ip.Zone() == "" {
 		host = ip.String()
-	} else if len(host) > 253 || strings.Trim(host, "abcdefghijklmnopqrstuvwxyz0123456789.-_") != "" {
+	} else if !isHostName(host) {
 		return fail("an IP address or a host name in ASCII")
 	}
 	return net.JoinHostPort(host, strconv.FormatUint(port, 10)), nil
+}
+
+func isHostName(lower string) bool {
+	return len(lower) <= 253 && strings.Trim(lower, "abcdefghijklmnopqrstuvwxyz0123456789.-_") == ""
 }
 
 // DialAddress is ListenAddress for an address that others must reach.

@@ -48,6 +48,7 @@ type RPC struct {
 	TLSCert        string        `toml:"tls_cert"`
 	TLSKey         string        `toml:"tls_key"`
 	Token          string        `toml:"token"`
+	Hosts          []string      `toml:"hosts"`
 	MaxConnections int           `toml:"max_connections"`
 	RateLimit      int           `toml:"rate_limit"` // 0 for none
 	CommitWait     time.Duration `toml:"commit_wait"`

@@ -251,10 +251,12 @@ func (s *span) UnmarshalText(text []byte) error {
 type instant struct{ time.Time }
 
 func (t *instant) UnmarshalText(text []byte) (err error) {
-	if t.Time, err = time.Parse(time.RFC3339Nano, strings.Replace(strings.ToUpper(string(text)), " ", "T", 1)); err != nil {
-		return fmt.Errorf("%q is not a time with a zone: want one like 2026-01-31T12:00:00Z", textfile.Clip(string(text)))
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if t.Time, err = time.Parse(layout, strings.Replace(strings.ToUpper(string(text)), " ", "T", 1)); err == nil {
+			return nil
+		}
 	}
-	return nil
+	return fmt.Errorf("%q is not a time with a zone: want one like 2026-01-31T12:00:00Z", textfile.Clip(string(text)))
 }
 
 type hexBytes []byte

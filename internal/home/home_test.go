@@ -89,7 +89,7 @@ func TestEveryConfigValueSurvivesTheFile(t *testing.T) {
 		App: "unix://C:\\run\\é\x7f\x01.sock", AppTimeout: 90 * time.Second, RoundTimeout: 250 * time.Millisecond,
 		Log:     Log{"debug", "json"},
 		P2P:     P2P{"[::1]:1", "a.example:2", []Peer{{key, "b.example:3"}}, []chain.PubKey{key}},
-		RPC:     RPC{":4", "cert.pem", "key.pem", `s"e#cret`, 5, 6, time.Minute, true},
+		RPC:     RPC{":4", "cert.pem", "key.pem", `s"e#cret`, []string{"c.example"}, 5, 6, time.Minute, true},
 		Mempool: Mempool{1 << 30, 1025, 200_000, 8 << 20},
 		KVStore: KVStore{7, 8},
 		Join:    Join{9, chain.Sum(nil)},
@@ -139,6 +139,7 @@ func TestTheGenesisHashFollowsValuesOnly(t *testing.T) {
 		`"pbft"`, `" PBFT"`, `"1s"`, `"1000ms"`, "Zoë", "Zoe\u0308", "12:00:00Z", "13:00:00+01:00",
 		"zoe.example", "tcp://Zoe.Example", key.String(), base64.StdEncoding.EncodeToString(key[:]),
 		`"a": [`, "\"a\"\r\n\t:[", `"power": 1`, `"Power": "1"`, "{", "\uFEFF{"))
+	require.Equal(t, h.Chain.Domain.Genesis, hash("T12:00:00Z", " 12:00:00.000+0000"))
 	require.NotEqual(t, h.Chain.Domain.Genesis, hash(`"1s"`, `"1001ms"`))
 	require.NotEqual(t, h.Chain.Domain.Genesis, hash("<b>", "<b> "))
 }

@@ -54,8 +54,9 @@ func (c *Config) sections() []section {
 			text("tls_cert", &c.RPC.TLSCert, nil, "A PEM certificate chain, by a path from the home. Empty for plain HTTP."),
 			text("tls_key", &c.RPC.TLSKey, nil, "The certificate's PEM key."),
 			text("token", &c.RPC.Token, token, "A secret that clients must send as \"Authorization: Bearer TOKEN\". Empty for none."),
+			hosts("hosts", c.RPC.Hosts, "DNS names by which browsers and local proxies reach this node. They guard against DNS rebinding."),
 			count("max_connections", &c.RPC.MaxConnections, 1, 1_000_000, "The most clients connected at once."),
-			count("rate_limit", &c.RPC.RateLimit, 0, 10_000_000, "The most requests a second from one client address; 0 for no limit."),
+			count("rate_limit", &c.RPC.RateLimit, 0, 10_000_000, "The most calls a second from one client address, batched or not; 0 for no limit."),
 			duration("commit_wait", &c.RPC.CommitWait, 10*time.Millisecond, time.Hour, "How long broadcast_tx_commit waits before it answers that the transaction is pending."),
 			flag("pprof", c.RPC.Pprof, "Whether to serve Go's profiles at /debug/pprof/."),
 		}},
@@ -70,7 +71,7 @@ func (c *Config) sections() []section {
 			count("retain_blocks", &c.KVStore.RetainBlocks, 0, 1_000_000_000, "How many of the newest blocks to keep; 0 for all."),
 		}},
 		{"join", []setting{
-			count("trust_height", &c.Join.TrustHeight, 0, 1<<60, "To start a new node from a snapshot: the height of a block that you trust. 0 replays the chain."),
+			count("trust_height", &c.Join.TrustHeight, 0, 1e18, "To start a new node from a snapshot: the height of a block that you trust. 0 replays the chain."),
 			{name: "trust_hash", doc: "That block's hash.", value: quote(trustHash)},
 		}},
 	}
@@ -80,15 +81,28 @@ func flag(name string, v bool, doc string) setting {
 	return setting{name: name, doc: doc, value: strconv.FormatBool(v)}
 }
 
-func list[T fmt.Stringer](name string, items []T, doc string) setting {
+func list[T any](name string, items []T, doc string) setting {
 	var lines strings.Builder
 	for _, item := range items {
-		fmt.Fprintf(&lines, "\n  %s,", quote(item.String()))
+		fmt.Fprintf(&lines, "\n  %s,", quote(fmt.Sprint(item)))
 	}
 	if len(items) > 0 {
 		lines.WriteByte('\n')
 	}
 	return setting{name: name, doc: doc, value: "[" + lines.String() + "]"}
+}
+
+func hosts(name string, names []string, doc string) setting {
+	s := list(name, names, doc)
+	s.check = func() error {
+		for i, given := range names {
+			if names[i] = strings.ToLower(given); given == "" || !isHostName(names[i]) {
+				return fmt.Errorf("%q is not a host name: want one like node.example, with no scheme or port", textfile.Clip(given))
+			}
+		}
+		return nil
+	}
+	return s
 }
 
 func text(name string, v *string, parse func(string) (string, error), doc string) setting {

@@ -164,6 +164,8 @@ func setText(text string, to reflect.Value) error {
 		*v = d
 		return err
 	}
+	// Some tools write 1 as 1.0. More zeros may be a thousand, written 1.000.
+	whole := strings.TrimSuffix(text, ".0")
 	switch {
 	case to.Kind() == reflect.String:
 		to.SetString(text)
@@ -174,13 +176,13 @@ func setText(text string, to reflect.Value) error {
 		}
 		to.SetBool(yes)
 	case to.CanInt():
-		n, err := strconv.ParseInt(text, 10, to.Type().Bits())
+		n, err := strconv.ParseInt(whole, 10, to.Type().Bits())
 		if err != nil {
 			return want(fmt.Sprintf("a whole number of at most %d bits", to.Type().Bits()))
 		}
 		to.SetInt(n)
 	case to.CanUint():
-		n, err := strconv.ParseUint(text, 10, to.Type().Bits())
+		n, err := strconv.ParseUint(whole, 10, to.Type().Bits())
 		if err != nil {
 			return want(fmt.Sprintf("a whole number from 0 up, of at most %d bits", to.Type().Bits()))
 		}

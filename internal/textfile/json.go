@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -69,10 +70,8 @@ func jsonFault(text []byte, at int, syntax *json.SyntaxError) string {
 		return fmt.Sprintf("remove the comma before %q", r)
 	case r == '/' || r == '#':
 		return "JSON has no comments: remove this one"
-	case r >= utf8.RuneSelf && r != utf8.RuneError:
-		return fmt.Sprintf("unexpected %q (%U): use straight quotes and plain spaces", r, r)
 	}
-	return syntax.Error()
+	return cmp.Or(lookalike(r), syntax.Error())
 }
 
 // openJSON parses one level of valid JSON.

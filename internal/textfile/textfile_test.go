@@ -71,6 +71,7 @@ func TestEverySpellingGivesTheSameValue(t *testing.T) {
 		"case":           swap("timeout", "TimeOut", "2MB", "2mb", "ABCD", "abcd"),
 		"spaces":         swap(`"Zoë"`, `" Zoë "`, "1s", "1 s", "2MB", "2 MB"),
 		"units":          swap("1s", "1000ms", `"2MB"`, "2097152", "ABCD", "q80="),
+		"point zero":     swap("= 3", "= 3.0", ": 3", ": 3.0"),
 		"quoted number":  swap("9007199254740993", `"9007199254740993"`),
 	} {
 		for name, text := range clean {
@@ -85,7 +86,9 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
 		{"name = \"a\"\ntimout = \"1s\"", `f.toml:2: timout: unknown key; did you mean "timeout"?`},
 		{"\ntimeout = 1000", `f.toml:2: timeout: "1000" is not a duration`},
-		{"timeout = 1s", `f.toml:1: is not TOML`},
+		{"timeout = 1s", `durations and sizes go in quotes`},
+		{"\non =\u00a0true", `f.toml:2: is not TOML: unexpected '\u00a0'`},
+		{"{\"counts\": {\"a\": 1.000}}", `counts.a: "1.000" is not a whole number`},
 		{"\nsize = \"1,5MB\"", `f.toml:2: size: "1,5MB" is not a size`},
 		{"[[parts]]\nweight = 1\n[[parts]]\nweight = 300", `f.toml:4: parts.1.weight: "300" is not a whole number of at most 8 bits`},
 		{"parts = [\n{weight = 1},\n{share = nan}]", `f.toml:3: parts.1.share: "NaN" is not a finite number`},

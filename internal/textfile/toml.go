@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -27,16 +29,28 @@ func (f *File) decodeTOML(v any, loose bool) error {
 	}
 	var parsed map[string]any
 	if err := toml.Unmarshal(f.Text, &parsed); err != nil {
-		fault := &Error{File: f.Name, Cause: fmt.Errorf("is not TOML: %s", strings.TrimPrefix(err.Error(), "toml: "))}
-		if placed, ok := errors.AsType[*toml.DecodeError](err); ok {
-			fault.Line, _ = placed.Position()
-			fault.Cause = fmt.Errorf("%w (text, durations and sizes go in straight quotes)", fault.Cause)
-		}
-		return fault
+		return f.tomlFault(err)
 	}
 	f.locate = locateTOML
 	b := binder{file: f, tag: "toml", loose: loose}
 	return b.bind(nil, fromTOML(parsed), reflect.ValueOf(v).Elem())
+}
+
+// tomlFault names the slips that people make when they type TOML.
+func (f *File) tomlFault(err error) error {
+	line, cause := 0, strings.TrimPrefix(err.Error(), "toml: ")
+	if placed, ok := errors.AsType[*toml.DecodeError](err); ok {
+		var column int
+		line, column = placed.Position()
+		text := bytes.SplitN(f.Text, []byte{'\n'}, line+1)[line-1]
+		before, after := text[:min(column-1, len(text))], text[min(column-1, len(text)):]
+		if r, _ := utf8.DecodeRune(after); lookalike(r) != "" {
+			cause = lookalike(r)
+		} else if bytes.ContainsRune(before, '=') && !bytes.ContainsAny(before, `"'`) {
+			cause += " (text, durations and sizes go in quotes)"
+		}
+	}
+	return &Error{File: f.Name, Line: line, Cause: fmt.Errorf("is not TOML: %s", cause)}
 }
 
 func fromTOML(value any) any {

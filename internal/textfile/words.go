@@ -3,6 +3,7 @@ package textfile
 import (
 	"fmt"
 	"strings"
+	"unicode/utf8"
 )
 
 // Clip shortens users' text to a length that suits an error.
@@ -31,6 +32,15 @@ func Suggest(word string, known []string) string {
 		return "; there are none"
 	}
 	return "; want one of " + strings.Join(known, ", ")
+}
+
+// lookalike explains a syntax error at a character that a word processor put
+// in place of a plain one. It is empty for ASCII.
+func lookalike(r rune) string {
+	if r < utf8.RuneSelf || r == utf8.RuneError {
+		return ""
+	}
+	return fmt.Sprintf("unexpected %q (%U): use straight quotes and plain spaces", r, r)
 }
 
 // editDistance is Levenshtein's, over bytes.
