@@ -14,11 +14,14 @@ import (
 // BlockProtocol is the version of CometBFT's block layout that this JSON follows.
 const BlockProtocol = 11
 
+// NoBlockID names no block.
+const NoBlockID = `{"hash":"","parts":{"total":0,"hash":""}}`
+
 // BlockID writes a block's name, or none for the zero hash. A block has no
 // parts, so it stands as its own only part.
 func BlockID(w *jsonrpc.Writer, hash chain.Hash) {
 	if hash.IsZero() {
-		w.Raw(`{"hash":"","parts":{"total":0,"hash":""}}`)
+		w.Raw(NoBlockID)
 		return
 	}
 	w.Object().Key("hash").Hex(hash[:])
@@ -81,8 +84,7 @@ func (f *Format) Block(w *jsonrpc.Writer, b *chain.Block, before, after *ledger.
 	if w.Key("last_commit"); b.Records.Parent != nil {
 		f.Commit(w, b.Records.Parent, before)
 	} else {
-		BlockID(w.Raw(`{"height":"0","round":0,"signatures":[],"block_id":`), chain.Hash{})
-		w.End()
+		w.Raw(`{"height":"0","round":0,"block_id":` + NoBlockID + `,"signatures":[]}`)
 	}
 	w.End()
 }

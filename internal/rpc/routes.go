@@ -1,0 +1,108 @@
+package rpc
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/rpc/jsonrpc"
+	"github.com/renown-bft/renown/internal/textfile"
+)
+
+type route struct {
+	params []string
+	// answer writes the result. After an error, what it wrote is discarded.
+	answer func(*exchange, *jsonrpc.Args) error
+	writes bool
+	slots  slots
+}
+
+func (s *Server) builtIn() map[string]*route {
+	height, hash := []string{"height"}, []string{"hash"}
+	return map[string]*route{
+		"health":          {answer: (*exchange).health},
+		"status":          {answer: (*exchange).status},
+		"net_info":        {answer: (*exchange).netInfo},
+		"genesis":         {answer: (*exchange).wholeGenesis, slots: s.reads},
+		"genesis_chunked": {params: []string{"chunk"}, answer: (*exchange).genesisChunk, slots: s.reads},
+
+		"abci_info":  {answer: (*exchange).abciInfo},
+		"abci_query": {params: []string{"path", "data", "height", "prove"}, answer: (*exchange).abciQuery},
+		// CheckTx may change the state that the application checks against.
+		"check_tx": {params: txParams, answer: (*exchange).checkTx, writes: true},
+
+		// answerAll takes these in runs; they stand here to be listed.
+		"broadcast_tx_async":  {params: txParams},
+		"broadcast_tx_sync":   {params: txParams},
+		"broadcast_tx_commit": {params: txParams},
+		"unconfirmed_txs":     {params: []string{"limit"}, answer: (*exchange).unconfirmedTxs, slots: s.reads},
+		"num_unconfirmed_txs": {answer: (*exchange).numUnconfirmedTxs},
+		"tx_status":           {params: hash, answer: (*exchange).txStatus},
+
+		"blockchain":       {params: []string{"minHeight", "maxHeight"}, answer: (*exchange).blockchain},
+		"block":            {params: height, answer: (*exchange).block, slots: s.reads},
+		"block_by_hash":    {params: hash, answer: (*exchange).blockByHash, slots: s.reads},
+		"block_results":    {params: height, answer: (*exchange).blockResults, slots: s.reads},
+		"header":           {params: height, answer: (*exchange).header},
+		"header_by_hash":   {params: hash, answer: (*exchange).headerByHash},
+		"commit":           {params: height, answer: (*exchange).commit},
+		"validators":       {params: []string{"height", "page", "per_page"}, answer: (*exchange).validators},
+		"consensus_params": {params: height, answer: (*exchange).consensusParams},
+		"reputation":       {params: height, answer: (*exchange).reputation},
+		"lineup":           {params: height, answer: (*exchange).lineup},
+
+		"tx":           {params: []string{"hash", "prove"}, answer: (*exchange).tx, slots: s.reads},
+		"tx_search":    {params: []string{"query", "prove", "page", "per_page", "order_by"}, answer: (*exchange).txSearch, slots: s.searches},
+		"block_search": {params: []string{"query", "page", "per_page", "order_by"}, answer: (*exchange).blockSearch, slots: s.searches},
+
+		"subscribe":       {params: []string{"query", "from_height"}, answer: (*exchange).subscribe},
+		"unsubscribe":     {params: []string{"query"}, answer: (*exchange).unsubscribe},
+		"unsubscribe_all": {answer: (*exchange).unsubscribeAll},
+	}
+}
+
+// lacking are CometBFT's routes that Renown does not have, with what to do instead.
+var lacking = map[string]string{
+	"consensus_state":      "status shows the round and its leader, and lineup the voters",
+	"dump_consensus_state": "status shows the round and its leader, lineup the voters, and net_info the peers",
+	"broadcast_evidence":   "members find and record evidence themselves",
+	"dial_seeds":           "a node links to the members and to the peers in its config",
+	"dial_peers":           "a node links to the members and to the peers in its config",
+	"unsafe_flush_mempool": "a transaction leaves the mempool when it commits or the application rejects it",
+}
+
+func (s *Server) noRoute(name string) error {
+	if instead, ok := lacking[name]; ok {
+		return jsonrpc.Errorf(api.MethodNotFound, "Renown lacks CometBFT's route %s: %s", name, instead)
+	}
+	name = name[:min(len(name), 64)]
+	return jsonrpc.Errorf(api.MethodNotFound, "there is no route %q%s", name, textfile.Suggest(name, slices.Sorted(maps.Keys(s.routes))))
+}
+
+// Route is a route that only reads, and that another package adds.
+type Route struct {
+	// Params names its arguments, in their order.
+	Params []string
+	// Answer returns what encoding/json makes the result of. It should check
+	// args.Err once it has read them; Server.State reads a height.
+	Answer func(ctx context.Context, args *jsonrpc.Args) (any, error)
+}
+
+// Handle adds a route. It must come before Serve.
+func (s *Server) Handle(name string, r Route) {
+	s.routes[name] = &route{params: r.Params, answer: func(x *exchange, args *jsonrpc.Args) error {
+		result, err := r.Answer(x.ctx, args)
+		if err != nil {
+			return err
+		}
+		return x.marshal(result)
+	}}
+}
+
+func (x *exchange) marshal(v any) error {
+	encoded, err := json.Marshal(v)
+	x.out.Encoded(encoded)
+	return err
+}
