@@ -13,18 +13,22 @@ import (
 
 // Store is what the handshake needs of a node's disk.
 type Store interface {
-	// History must have the states that decide base up to top+1.
+	// History must have the states that decide Base up to Latest+1.
 	History
-	// Heights gives the lowest block held and the newest final height; top is 0
-	// before the first. Right after a join by snapshot, base is top+1.
-	Heights() (base, top chain.Height)
-	// Final gives a block from base to top.
+	// Base is the oldest height kept, and Latest the newest. Without a block,
+	// Latest is Base-1, or 0 before Begin.
+	Base() chain.Height
+	Latest() chain.Height
+	// Executed is the newest height whose reply is stored: Latest, or the one before.
+	Executed() chain.Height
 	Final(chain.Height) (chain.Final, error)
-	// Execution gives the stored answer to a height from base-1 to top, or nil
-	// if there is none.
+	// Execution gives the answer to a height from Base-1 to Executed.
 	Execution(chain.Height) (*chain.Execution, error)
-	// SaveOutcome returns once the answer to a stored block is on disk.
-	SaveOutcome(chain.Height, Outcome) error
+	// Begin stores what InitChain gave, while there is no block.
+	Begin(first *ledger.State, execution *chain.Execution, reply *abci.ResponseInitChain) error
+	// SetReply adds the answer to the newest block, and Sync puts it on disk.
+	SetReply(chain.Height, *abci.ResponseFinalizeBlock, *chain.Execution) error
+	Sync() error
 }
 
 // Resume is where a node stands once its application has caught up with its disk.
@@ -51,8 +55,11 @@ func (a *App) Handshake(ctx context.Context, c *ledger.Chain, store Store) (Resu
 	if err != nil {
 		return Resume{}, err
 	}
-	base, top := store.Heights()
+	base, top := store.Base(), store.Latest()
 	first, at := c.Genesis.InitialHeight, chain.Height(reply.LastBlockHeight)
+	if top < first {
+		top = 0 // as an application counts before its first block
+	}
 	switch {
 	case at < 0:
 		return Resume{}, a.refuse(info.name, 0, "it claims the height %d", at)
@@ -68,7 +75,7 @@ func (a *App) Handshake(ctx context.Context, c *ledger.Chain, store Store) (Resu
 
 	var r Resume
 	if at == 0 {
-		r, err = a.initChain(c)
+		r, err = a.initChain(c, store)
 	} else {
 		r, err = rejoin(store, at, top, reply.LastBlockAppHash)
 	}
@@ -78,7 +85,7 @@ func (a *App) Handshake(ctx context.Context, c *ledger.Chain, store Store) (Resu
 	return a.replay(ctx, store, r, top)
 }
 
-func (a *App) initChain(c *ledger.Chain) (Resume, error) {
+func (a *App) initChain(c *ledger.Chain, store Store) (Resume, error) {
 	g := c.Genesis
 	reply, err := initChain.call(context.Background(), a, 0, &abci.RequestInitChain{
 		Time: g.Time.Std(), ChainId: g.ChainID, InitialHeight: int64(g.InitialHeight),
@@ -92,7 +99,10 @@ func (a *App) initChain(c *ledger.Chain) (Resume, error) {
 	if err != nil {
 		return Resume{}, a.fail(&Error{initChain.name, 0, err})
 	}
-	return r, nil
+	if store.Latest() < g.InitialHeight {
+		err = store.Begin(r.State, new(r.Execution), reply)
+	}
+	return r, err
 }
 
 func startFrom(c *ledger.Chain, reply *abci.ResponseInitChain) (r Resume, err error) {
@@ -127,12 +137,12 @@ func rejoin(store Store, at, top chain.Height, appHash []byte) (r Resume, err er
 		b := next.Block
 		r.Execution = chain.Execution{AppHash: b.Header.AppHash, ResultsHash: b.Header.ResultsHash, Updates: b.Records.Updates}
 	} else {
+		if store.Executed() < at {
+			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: %s", at, resetApp)
+		}
 		stored, err := store.Execution(at)
 		if err != nil {
 			return Resume{}, err
-		}
-		if stored == nil {
-			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: %s", at, resetApp)
 		}
 		r.Execution = *stored
 	}
@@ -159,11 +169,11 @@ func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Heigh
 		}
 		r = Resume{r.State.Apply(&final.Block.Head), outcome.Execution, r.Replayed + 1}
 		if height < top {
-			if final, err = following(store, r.State, &r.Execution); err != nil {
-				return Resume{}, err
-			}
+			final, err = following(store, r.State, &r.Execution)
+		} else {
+			err = settle(store, height, outcome)
 		}
-		if err := settle(store, height, outcome); err != nil {
+		if err != nil {
 			return Resume{}, err
 		}
 		if _, err := a.Commit(); err != nil {
@@ -189,15 +199,19 @@ func following(store Store, s *ledger.State, answer *chain.Execution) (chain.Fin
 	return final, nil
 }
 
-// settle stores the answer to a block that lacks one, or else compares the two.
+// settle stores the answer to the newest block if it lacks one, or else compares the two.
 func settle(store Store, height chain.Height, outcome Outcome) error {
-	stored, err := store.Execution(height)
 	got := &outcome.Execution
+	if store.Executed() < height {
+		if err := store.SetReply(height, outcome.Reply, got); err != nil {
+			return err
+		}
+		return store.Sync()
+	}
+	stored, err := store.Execution(height)
 	switch {
 	case err != nil:
 		return err
-	case stored == nil:
-		return store.SaveOutcome(height, outcome)
 	case !bytes.Equal(got.AppHash, stored.AppHash):
 		err = fmt.Errorf("the app hash %X, but earlier %X", got.AppHash, stored.AppHash)
 	case got.ResultsHash != stored.ResultsHash:

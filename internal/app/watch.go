@@ -40,13 +40,25 @@ func (a *App) watch() {
 		}
 		switch {
 		case worst.stuck >= a.config.Deadline:
-			_ = a.refuse(worst.call, worst.height, "%w within %s; if it needs longer, raise the app's deadline", ErrHung, a.config.Deadline)
+			_ = a.refuse(worst.call, worst.height, "%w within %s%s; if it needs longer, raise the app's deadline",
+				ErrHung, a.config.Deadline, besides(worst, seen[:]))
 		case worst.stuck >= a.config.Patience:
 			a.slow.Store(&Error{worst.call, worst.height, fmt.Errorf("no answer for %s so far", worst.stuck)})
 		default:
 			a.slow.Store(nil)
 		}
 	}
+}
+
+// besides names the other calls in progress, since the one that has waited
+// longest may have been overtaken by the guilty one within the application.
+func besides(worst sighting, all []sighting) (text string) {
+	for _, s := range all {
+		if s.number != 0 && s.number != worst.number {
+			text += fmt.Sprintf(", nor to %s at height %d", s.call, s.height)
+		}
+	}
+	return text
 }
 
 // probe gives the watch and the connections a call to fail while there is no other.

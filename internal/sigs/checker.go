@@ -14,7 +14,7 @@ import (
 
 const (
 	// leastBatch is where a batch overtakes single checks; see BenchmarkCrossover.
-	leastBatch = 2
+	leastBatch = 3
 	// mostBatch bounds the work that one bad signature can waste, and stays
 	// below the size at which the library stops using expanded keys.
 	mostBatch = 64
