@@ -109,7 +109,8 @@ func (s *State) Apply(b *chain.Head) *State {
 	next.clock = s.clock.tick(h.Height, gap, s.Chain.Genesis.Timing.MissingSpan)
 	conduct := next.takeAttendance(s, b)
 	next.Protocol = s.Protocol.Next(&protocol.Outcome{
-		Next: next.Position(), Header: h, Gap: gap, Clock: next.clock.now, Conduct: conduct, Statements: b.Records.Statements,
+		Next: next.Position(), Header: h, Gap: gap, Clock: next.clock.now, Conduct: conduct,
+		Evidence: b.Records.Evidence, Statements: b.Records.Statements,
 	})
 	next.seat()
 	next.seal()

@@ -17,6 +17,8 @@ type Outcome struct {
 	Gap, Clock time.Duration
 	// Conduct has an entry for everyone in Next.Members.
 	Conduct []Conduct
+	// Evidence is that behind each Faulty act.
+	Evidence []chain.Evidence
 	// Statements passed Recorder.Admit in this order.
 	Statements []chain.Statement
 }
