@@ -163,7 +163,7 @@ func (l *log) stage(e entry) error {
 func (s *Store) needSegment() (err error) {
 	if l := &s.log; l.writer == nil {
 		l.segment++
-		l.writer, err = disk.Create(s.fs, s.path(chainDir, l.segment.name()), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis})
+		l.writer, err = disk.Create(s.fs, s.Path(chainDir, l.segment.name()), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis})
 	}
 	return err
 }
@@ -206,7 +206,7 @@ func (s *Store) placeBody(f *final, txs chain.Txs) error {
 
 // link gives a segment of signed/ a second name, which outlasts the first.
 func (s *Store) link(from, to number) error {
-	path := s.path(blocksDir, to.name())
+	path := s.Path(blocksDir, to.name())
 	// A crash may have left the name behind, with no final frame that uses it.
 	if err := s.fs.Remove(path); err != nil && !disk.Missing(err) {
 		return err
@@ -216,5 +216,5 @@ func (s *Store) link(from, to number) error {
 		to = 0
 	}
 	s.log.link.from, s.log.link.to = from, to
-	return disk.SyncDir(s.fs, s.path(blocksDir))
+	return disk.SyncDir(s.fs, s.Path(blocksDir))
 }

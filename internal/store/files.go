@@ -53,8 +53,8 @@ func removeBelow(fs vfs.FS, dir string, keep number) error {
 	return err
 }
 
-// path lies under data/.
-func (s *Store) path(names ...string) string {
+// Path gives the path of a file under data/.
+func (s *Store) Path(names ...string) string {
 	return s.fs.PathJoin(append([]string{s.opts.Home, dataDir}, names...)...)
 }
 
@@ -70,9 +70,9 @@ func (p place) isZero() bool { return p.segment == 0 }
 
 func (s *Store) pathOf(p place) string {
 	if p.linked {
-		return s.path(blocksDir, p.segment.name())
+		return s.Path(blocksDir, p.segment.name())
 	}
-	return s.path(chainDir, p.segment.name())
+	return s.Path(chainDir, p.segment.name())
 }
 
 // cursor reads frames for one operation. It keeps the last segment of each

@@ -20,6 +20,7 @@ type origin struct {
 	execution *chain.Execution
 	init      *abci.ResponseInitChain // nil after a snapshot
 	window    Window
+	history   History
 	// at is where in chain/ the frames of the state's height begin.
 	at place
 	// linked is the oldest segment of blocks/ that may be in use.
@@ -37,8 +38,12 @@ func (s *Store) Begin(first *ledger.State, execution *chain.Execution, reply *ab
 
 // Restore starts from a snapshot, and syncs. The state is the one after the
 // snapshot's height, and the execution the app's answer to that block.
-func (s *Store) Restore(state *ledger.State, execution *chain.Execution, window Window) error {
-	return s.setOrigin(&origin{state: state, execution: execution, window: window})
+func (s *Store) Restore(state *ledger.State, execution *chain.Execution, window Window, history History) error {
+	if n := len(window.Blocks); window.From > state.Height || n > 0 && window.Blocks[n-1].Height >= state.Height ||
+		len(history.times) > 0 && history.end() != state.Height {
+		return fmt.Errorf("the snapshot of height %d comes with the replay window or the history of another", state.Height-1)
+	}
+	return s.setOrigin(&origin{state: state, execution: execution, window: window, history: history})
 }
 
 func (s *Store) setOrigin(o *origin) error {
@@ -71,7 +76,7 @@ func (s *Store) writeOrigin(o *origin) error {
 	if err != nil {
 		return err
 	}
-	w, err := disk.Create(s.fs, s.path(originFile), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis})
+	w, err := disk.Create(s.fs, s.Path(originFile), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis})
 	if err != nil {
 		return err
 	}
@@ -81,10 +86,10 @@ func (s *Store) writeOrigin(o *origin) error {
 
 // readOrigin gives nil if there is none.
 func (s *Store) readOrigin() (o *origin, err error) {
-	if _, err := s.fs.Stat(s.path(originFile)); disk.Missing(err) {
+	if _, err := s.fs.Stat(s.Path(originFile)); disk.Missing(err) {
 		return nil, nil
 	}
-	r, err := disk.Open(s.fs, s.path(originFile))
+	r, err := disk.Open(s.fs, s.Path(originFile))
 	if err != nil {
 		return nil, err
 	}
@@ -112,6 +117,7 @@ func (o *origin) encode() ([]byte, error) {
 	w.Bytes(o.state.Encode())
 	w.Bytes(wire.EncodeExecution(o.execution))
 	w.Bytes(o.window.Encode())
+	w.Bytes(o.history.Encode())
 	putPlace(&w, o.at)
 	canon.Put(&w, o.linked)
 	w.Bool(o.init != nil)
@@ -127,7 +133,7 @@ func (o *origin) encode() ([]byte, error) {
 
 func decodeOrigin(c *ledger.Chain, payload []byte) (o *origin, err error) {
 	r := canon.NewReader(payload)
-	state, execution, window := r.Bytes(), r.Bytes(), r.Bytes()
+	state, execution, window, history := r.Bytes(), r.Bytes(), r.Bytes(), r.Bytes()
 	o = &origin{at: getPlace(r), linked: canon.Get[number](r)}
 	if r.Bool() {
 		o.init = new(abci.ResponseInitChain)
@@ -142,6 +148,9 @@ func decodeOrigin(c *ledger.Chain, payload []byte) (o *origin, err error) {
 		return nil, err
 	}
 	if o.window, err = DecodeWindow(window); err != nil {
+		return nil, err
+	}
+	if o.history, err = DecodeHistory(history); err != nil {
 		return nil, err
 	}
 	o.state, err = c.Decode(state)

@@ -49,7 +49,7 @@ func (s *Store) prune(v *view, retain chain.Height) error {
 	s.view.origin = o
 	s.mu.Unlock()
 	// What a crash leaves behind here goes with the next segment.
-	return errors.Join(removeBelow(s.fs, s.path(chainDir), o.at.segment), removeBelow(s.fs, s.path(blocksDir), o.linked), s.forget(retain))
+	return errors.Join(removeBelow(s.fs, s.Path(chainDir), o.at.segment), removeBelow(s.fs, s.Path(blocksDir), o.linked), s.forget(retain))
 }
 
 // originAt sums up all that lies before a block.
@@ -61,6 +61,9 @@ func (s *Store) originAt(v *view, first *entry) (o *origin, err error) {
 		return nil, err
 	}
 	if o.execution, err = c.execution(v, first.height-1); err != nil {
+		return nil, err
+	}
+	if o.history, err = c.history(v, o.state); err != nil {
 		return nil, err
 	}
 	o.window, err = c.window(v, first.height-1, s.opts.WindowTxs)

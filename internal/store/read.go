@@ -44,17 +44,18 @@ func (s *Store) Init() *abci.ResponseInitChain {
 	return nil
 }
 
-// read runs a reader for a height from the base up to ahead past the latest.
-func read[T any](s *Store, h, ahead chain.Height, get func(*cursor, *view) (T, error)) (value T, err error) {
+func (v *view) notStored(h chain.Height) error {
+	return fmt.Errorf("height %d: %w; the latest is %d", h, ErrNotStored, v.latest)
+}
+
+func (v *view) pruned(h chain.Height) error {
+	return fmt.Errorf("height %d: %w; the oldest is %d", h, ErrPruned, v.base)
+}
+
+// readAny runs a reader on one view of the store.
+func readAny[T any](s *Store, get func(*cursor, *view) (T, error)) (value T, err error) {
 	for {
-		v := s.snapshot()
-		switch {
-		case v.origin == nil || h > v.latest+ahead:
-			return value, fmt.Errorf("height %d: %w; the latest is %d", h, ErrNotStored, v.latest)
-		case h < v.base:
-			return value, fmt.Errorf("height %d: %w; the oldest is %d", h, ErrPruned, v.base)
-		}
-		c := cursor{Store: s}
+		v, c := s.snapshot(), cursor{Store: s}
 		got, err := get(&c, &v)
 		c.close()
 		if err == nil {
@@ -65,6 +66,19 @@ func read[T any](s *Store, h, ahead chain.Height, get func(*cursor, *view) (T, e
 			return value, s.explain(err)
 		}
 	}
+}
+
+// read runs a reader for a height from the base up to ahead past the latest.
+func read[T any](s *Store, h, ahead chain.Height, get func(*cursor, *view) (T, error)) (T, error) {
+	return readAny(s, func(c *cursor, v *view) (value T, err error) {
+		switch {
+		case v.origin == nil || h > v.latest+ahead:
+			return value, v.notStored(h)
+		case h < v.base:
+			return value, v.pruned(h)
+		}
+		return get(c, v)
+	})
 }
 
 // readEntry runs a reader for a stored block.
@@ -87,6 +101,14 @@ func (s *Store) entry(v *view, h chain.Height) (entry, error) {
 
 // Meta gives a block's head, certificate and size, without reading its body.
 func (s *Store) Meta(h chain.Height) (*Meta, error) { return readEntry(s, h, (*cursor).meta) }
+
+func (c *cursor) metaAt(v *view, h chain.Height) (*Meta, error) {
+	e, err := c.entry(v, h)
+	if err != nil {
+		return nil, err
+	}
+	return c.meta(&e)
+}
 
 func (c *cursor) meta(e *entry) (*Meta, error) {
 	if e.meta != nil {
@@ -212,16 +234,13 @@ func (c *cursor) state(v *view, h chain.Height) (*ledger.State, error) {
 		}
 	}
 	for state.Height < h {
-		if e, err = c.entry(v, state.Height); err != nil {
-			return nil, err
-		}
-		meta, err := c.meta(&e)
+		meta, err := c.metaAt(v, state.Height)
 		if err != nil {
 			return nil, err
 		}
 		// Apply trusts its block, and a state that is wrong must not be built on.
 		if err := state.CheckHead(meta.Head); err != nil {
-			return nil, &disk.DamageError{File: c.pathOf(e.final), Cause: err}
+			return nil, &disk.DamageError{File: c.Path(chainDir), Cause: err}
 		}
 		state = state.Apply(meta.Head)
 	}

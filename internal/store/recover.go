@@ -14,16 +14,16 @@ func (s *Store) recover() error {
 	if err != nil {
 		return err
 	}
-	segments, err := listSegments(s.fs, s.path(chainDir))
+	segments, err := listSegments(s.fs, s.Path(chainDir))
 	switch {
 	case err != nil:
 		return err
 	case o == nil && len(segments) > 0:
-		return disk.Damaged(s.path(originFile), "the file is missing")
+		return disk.Damaged(s.Path(originFile), "the file is missing")
 	case o == nil && s.opts.ReadOnly:
 		return nil
 	}
-	s.catalog, err = disk.OpenDB(s.fs, s.path(catalogDir), disk.DBOptions{Version: catalogVersion, ReadOnly: s.opts.ReadOnly, MemoryTables: 1 << 20})
+	s.catalog, err = disk.OpenDB(s.fs, s.Path(catalogDir), disk.DBOptions{Version: catalogVersion, ReadOnly: s.opts.ReadOnly, MemoryTables: 1 << 20})
 	if err != nil || o == nil {
 		return err
 	}
@@ -126,7 +126,7 @@ func (s *Store) checkTip() (err error) {
 	v, c := s.snapshot(), cursor{Store: s}
 	defer c.close()
 	if v.base > max(v.latest, v.origin.state.Height) || s.log.uncatalogued > max(v.latest, v.origin.state.Height) {
-		return disk.Damaged(s.path(chainDir), "it ends at height %d, before blocks that were on disk", v.latest)
+		return disk.Damaged(s.Path(chainDir), "it ends at height %d, before blocks that were on disk", v.latest)
 	}
 	if s.log.state, err = c.state(&v, v.latest+1); err != nil {
 		return err

@@ -101,7 +101,7 @@ func Open(o Options) (*Store, error) {
 func (s *Store) open() (err error) {
 	if s.opts.ReadOnly {
 		s.log.err = errReadOnly
-		if _, err := s.fs.Stat(s.path()); err != nil {
+		if _, err := s.fs.Stat(s.Path()); err != nil {
 			return fmt.Errorf("%s holds no chain: %w", s.opts.Home, err)
 		}
 		return s.explain(s.recover())
@@ -110,7 +110,7 @@ func (s *Store) open() (err error) {
 	if s.signed, err = readSigned(s.opts); err != nil {
 		return err
 	}
-	for _, dir := range []string{s.opts.Home, s.path(), s.path(chainDir), s.path(blocksDir)} {
+	for _, dir := range []string{s.opts.Home, s.Path(), s.Path(chainDir), s.Path(blocksDir)} {
 		if err := disk.MakeDir(s.fs, dir); err != nil {
 			return s.explain(err)
 		}
