@@ -1,0 +1,145 @@
+// Package byzantine makes a member break the rules. The member runs an ordinary
+// replica, and this package sits between that replica and the world: it changes
+// what is sent, and adds to it. No honest code knows of it.
+//
+// A Member holds its own signer and no other, so it can forge nothing.
+package byzantine
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/core"
+	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/protocol"
+	"github.com/renown-bft/renown/internal/sim/scenario"
+)
+
+// Member is one Byzantine node.
+type Member struct {
+	Plan         *scenario.Byzantine
+	Signer       chain.Signer
+	Domain       chain.Domain
+	Dice         *rand.Rand
+	RoundTimeout time.Duration
+	// Victim reports whether the member picks on another.
+	Victim func(chain.MemberID) bool
+
+	self   chain.MemberID
+	lineup *protocol.Lineup
+	// What it has seen and done at the lineup's height.
+	blocks  []chain.Hash
+	backed  map[backing]bool
+	forgery map[chain.Round]*message.Proposal
+	tally   *core.Tally // of the votes for its second blocks
+
+	heard []message.Message
+	posts []Post
+}
+
+// Post is a message to send after a delay.
+type Post struct {
+	To      []chain.MemberID
+	Message message.Message
+	After   time.Duration
+}
+
+// Seat tells the member of the height that its replica is about to decide.
+func (m *Member) Seat(self chain.MemberID, lineup *protocol.Lineup) {
+	m.self, m.lineup, m.blocks, m.tally = self, lineup, nil, core.NewTally(&lineup.Lineup)
+	m.backed, m.forgery = map[backing]bool{}, map[chain.Round]*message.Proposal{}
+}
+
+// Active reports whether the member misbehaves at the time.
+func (m *Member) Active(now time.Duration) bool {
+	return now >= m.Plan.At && (m.Plan.For == 0 || now < m.Plan.At+m.Plan.For)
+}
+
+// Send returns what goes out in place of a message of the replica's.
+func (m *Member) Send(to []chain.MemberID, msg message.Message) []Post {
+	m.posts = nil
+	if m.Plan.Does(scenario.Silent) || m.Plan.Does(scenario.DropRelayed) && m.relayed(msg) {
+		return nil
+	}
+	switch msg := msg.(type) {
+	case *message.Proposal:
+		m.propose(to, msg)
+	case *message.Timeout:
+		m.timeOut(to, msg)
+	default:
+		m.post(msg, to...)
+	}
+	return m.posts
+}
+
+// Hear returns what the member sends of its own accord on getting a message.
+func (m *Member) Hear(msg message.Message) []Post {
+	m.posts = nil
+	if m.Plan.Does(scenario.Silent) || m.self == chain.Nobody {
+		return nil
+	}
+	switch msg := msg.(type) {
+	case *message.Proposal:
+		m.see(&msg.Prepare)
+	case *message.Votes:
+		m.see(&msg.Votes[0])
+		m.gather(msg.Votes...)
+	}
+	if m.Plan.Does(scenario.Forge) && m.Dice.IntN(8) == 0 {
+		m.forge()
+	}
+	if m.Plan.Does(scenario.Replay) {
+		m.replay(msg)
+	}
+	return m.posts
+}
+
+func (m *Member) post(msg message.Message, to ...chain.MemberID) {
+	m.posts = append(m.posts, Post{To: to, Message: msg})
+}
+
+func (m *Member) relayed(msg message.Message) bool {
+	switch msg := msg.(type) {
+	case *message.Proposal:
+		return msg.Prepare.Signer != m.self
+	case *message.Votes:
+		return slices.ContainsFunc(msg.Votes, func(v chain.Vote) bool { return v.Signer != m.self })
+	case *message.Certified, *message.Decided, *message.Advance:
+		return true
+	}
+	return false
+}
+
+// split sorts members into victims and others.
+func (m *Member) split(ids []chain.MemberID) (victims, others []chain.MemberID) {
+	for _, id := range ids {
+		if m.Victim(id) {
+			victims = append(victims, id)
+		} else {
+			others = append(others, id)
+		}
+	}
+	return victims, others
+}
+
+const remembered = 64
+
+// replay keeps a sample of all that was ever heard, and now and then repeats one.
+// It sends to one member, or replaying members would feed each other without end.
+func (m *Member) replay(msg message.Message) {
+	if len(m.heard) < remembered {
+		m.heard = append(m.heard, msg)
+	} else if m.Dice.IntN(4) == 0 {
+		m.heard[m.Dice.IntN(remembered)] = msg
+	}
+	if m.Dice.IntN(3) == 0 {
+		m.post(m.heard[m.Dice.IntN(len(m.heard))], m.anyVoter())
+	}
+}
+
+func (m *Member) anyVoter() chain.MemberID {
+	ids := m.lineup.Voters.IDs()
+	return ids[m.Dice.IntN(len(ids))]
+}

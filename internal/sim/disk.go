@@ -1,0 +1,159 @@
+package sim
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/core"
+	"github.com/renown-bft/renown/internal/ledger"
+	"github.com/renown-bft/renown/internal/mempool"
+	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/sim/scenario"
+)
+
+// disk is what a node has synced.
+type disk struct {
+	kept   core.Kept
+	blocks []*chain.Block // those saved at the promise's height
+	data
+}
+
+// data is the part of a disk that can be fetched again.
+type data struct {
+	finals []chain.Final // from height 1
+	// pruned counts the first blocks, of which only the replay window is left.
+	pruned    int
+	state     *ledger.State
+	execution chain.Execution
+	app       app
+	// acknowledged is the newest block for which the node has given a receipt.
+	acknowledged chain.Height
+}
+
+func newData(genesis *ledger.State) data {
+	return data{state: genesis, app: app{values: map[string]string{}}}
+}
+
+// snapshot is what a node that joins by this data has: its state, and no blocks.
+func (d data) snapshot() data {
+	d.finals, d.pruned, d.app.values = slices.Clip(d.finals), len(d.finals), maps.Clone(d.app.values)
+	return d
+}
+
+func (d *disk) resume(window int) replica.Resume {
+	from := replica.Resume{State: d.state, Execution: d.execution, Window: mempool.NewWindow(window, 0), Kept: d.kept, Blocks: slices.Clone(d.blocks)}
+	for _, f := range d.finals {
+		from.Window.Add(f.Certificate.Height, f.Block.Txs.Hashes)
+		from.Certificate = f.Certificate
+	}
+	return from
+}
+
+func (n *node) syncCost(bytes int64) time.Duration {
+	costs := &n.w.plan.Costs
+	return costs.Sync + n.slowSync + transfer(bytes, costs.DiskRate)
+}
+
+func (n *node) save(s replica.Save) {
+	size := certificateBytes(s.Promise.Lock) + entryBytes(s.Promise.Entry)
+	for _, b := range s.Blocks {
+		size += blockBytes(b)
+	}
+	n.saves, n.diskFree = append(n.saves, s), max(n.diskFree, n.w.now)+n.syncCost(size)
+	n.at(n.diskFree, func() {
+		n.syncSave()
+		n.answer(0, replica.Saved{Kept: n.disk.kept})
+	})
+	if n.w.moment(n, scenario.OnSave); s.Promise.Committed() {
+		n.w.moment(n, scenario.OnCertificate)
+	}
+}
+
+// syncSave makes the oldest save durable.
+func (n *node) syncSave() {
+	s, d := n.saves[0], &n.disk
+	n.saves = slices.Delete(n.saves, 0, 1)
+	old := d.kept.Promise()
+	if s.Promise.Height != old.Height {
+		d.blocks = nil
+	}
+	d.blocks = append(d.blocks, s.Blocks...)
+	d.kept, _ = core.Keep(s.Promise, func() error { return nil }) // this disk never fails
+	if n.honest() {
+		n.w.checkPromise(n, &old)
+	}
+}
+
+func (n *node) execute(e replica.Execute) {
+	w, block := n.w, e.Final.Block
+	n.state, n.executing = e.After, &e
+	w.decided(n, e)
+	n.rename(w.holders[len(e.Before.Members):len(e.After.Members)])
+	// A block that the node voted for is on its disk already.
+	size := certificateBytes(e.Final.Certificate)
+	if !slices.Contains(n.disk.blocks, block) {
+		size += blockBytes(block)
+	}
+	n.call(n.txCost(block.Txs)+n.syncCost(size), func() {
+		replaced := n.syncFinal()
+		n.seat()
+		n.step(replica.Executed{Execution: n.disk.execution})
+		w.acknowledge(n, block, replaced)
+		w.stored(n)
+	})
+	w.moment(n, scenario.OnDecision)
+}
+
+// syncFinal stores and runs the block in hand, and returns its writes' results.
+func (n *node) syncFinal() (replaced []string) {
+	e, d := n.executing, &n.disk
+	n.executing = nil
+	d.finals, d.state = append(d.finals, e.Final), e.After
+	if n.keep > 0 {
+		d.pruned = max(d.pruned, len(d.finals)-n.keep)
+	}
+	d.execution, replaced = d.app.run(e.Final.Block, n.w.keys)
+	return replaced
+}
+
+func (n *node) serve(e replica.Serve) {
+	d, first := &n.disk, int(e.From-1)
+	if first < d.pruned || first >= len(d.finals) {
+		return
+	}
+	end, size := first, int64(0)
+	for ; end < len(d.finals) && end-first < message.MaxFinals && size < message.FinalsBytes; end++ {
+		size += d.finals[end].Block.Size()
+	}
+	n.send([]chain.MemberID{e.To}, &message.Finals{Blocks: d.finals[first:end:end]})
+}
+
+// crash stops the node. Of the writes on their way to the disk, any first few survive.
+func (n *node) crash() {
+	w := n.w
+	for survivors := w.faults.dice.IntN(len(n.saves) + 1); survivors > 0; survivors-- {
+		n.syncSave()
+	}
+	if n.executing != nil && w.faults.dice.IntN(2) == 0 {
+		n.syncFinal()
+	}
+	if len(n.saves) > 0 || n.executing != nil {
+		w.result.Paths[LostWrite]++
+	}
+	n.life++
+	n.process = process{}
+	w.relink([]*node{n})
+	w.reconnectClients(n)
+}
+
+func (n *node) restart() {
+	if n.disk.kept.Promise().Height == n.disk.state.Height {
+		n.w.result.Paths[ResumedRound]++
+	}
+	n.start()
+	n.forgetLinks()
+	n.w.relink([]*node{n})
+}
