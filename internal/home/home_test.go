@@ -183,3 +183,18 @@ func TestOneLockAtATime(t *testing.T) {
 		require.NoError(t, unlock())
 	}
 }
+
+func TestTheManualHasEveryKeyWithItsDefaultAndRange(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/configuration.md")
+	require.NoError(t, err)
+	config := DefaultConfig()
+	for _, section := range config.sections() {
+		for _, s := range section.settings {
+			row := fmt.Sprintf("| `%s` | `%s` |", strings.TrimPrefix(section.name+"."+s.name, "."), s.value)
+			if _, span, ranged := strings.Cut(s.doc, "\nFrom "); ranged {
+				row += " " + strings.TrimSuffix(span, ".") + " |"
+			}
+			require.True(t, strings.Contains(string(manual), row), "the manual lacks the row %s", row)
+		}
+	}
+}
