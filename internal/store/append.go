@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// checkpointEvery bounds the heads replayed to find a height's state.
-	checkpointEvery = 64
+	// CheckpointEvery divides the heights after which the whole state is stored.
+	// Any other state is replayed from the one before.
+	CheckpointEvery = 64
 	// flushBytes bounds what waits in memory for a Sync.
 	flushBytes = 1 << 20
 )
@@ -81,7 +82,7 @@ func (s *Store) Append(f chain.Final, after *ledger.State) error {
 			return err
 		}
 		e := l.last.next(record, l.append(finalFrame, raw(record.encode())))
-		if h.Height%checkpointEvery == 0 {
+		if h.Height%CheckpointEvery == 0 {
 			e.checkpoint = l.append(checkpointFrame, raw(after.Encode()))
 		}
 		l.state = after
