@@ -12,10 +12,9 @@ const formatVersion = 1
 
 // The first byte of a Pebble key names its kind.
 const (
-	shardKind   = 'h' // shard → journal length at its last sweep, its buckets' hashes
+	shardKind   = 'h' // shard → journal length at its last sweep, its extent, its buckets' hashes
 	journalKind = 'j' // commit number → (entry, its bucket's new hash)…
 	headKind    = 'm' // → head
-	pageKind    = 'p' // bucket → entries as of the last sweep
 	recordKind  = 'v' // serial → key and value
 )
 
@@ -25,7 +24,7 @@ func damaged(format string, args ...any) error {
 	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), errDamaged)
 }
 
-func dbKey[N ~uint32 | ~uint64](kind byte, n N) []byte {
+func dbKey[N ~uint64](kind byte, n N) []byte {
 	key := [9]byte{kind}
 	binary.BigEndian.PutUint64(key[1:], uint64(n))
 	return key[:]

@@ -16,21 +16,21 @@ func pebbleOptions(fs vfs.FS) *pebble.Options {
 		Logger:             silent{},
 		DisableWAL:         true,
 		FormatMajorVersion: pebble.FormatVirtualSSTables,
-		MemTableSize:       6 << 20,
-		CacheSize:          22 << 20, // Pebble takes the memtables out of this
+		MemTableSize:       4 << 20,
+		CacheSize:          10 << 20, // Pebble takes the memtables out of this
 		// Files seldom overlap, so a deep level 0 costs reads little.
 		L0CompactionThreshold: 4,
 		L0StopWritesThreshold: 48,
 	}
 	opts.TargetFileSizes[0] = 4 << 20
 	for i := range opts.Levels {
-		// Most bytes read are hashes.
+		// Hashes do not compress, and processor time is scarcer than disk.
 		opts.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
 	}
 	// Each kind of key is written in ascending order. A file that held two kinds
 	// would overlap all that lies between them, and drag it into compactions.
 	opts.Experimental.SpanPolicyFunc = func(start []byte) (pebble.SpanPolicy, []byte, error) {
-		for _, kind := range [...]byte{journalKind, pageKind, recordKind} {
+		for _, kind := range [...]byte{journalKind, recordKind} {
 			if len(start) == 0 || start[0] < kind {
 				return pebble.SpanPolicy{}, []byte{kind}, nil
 			}

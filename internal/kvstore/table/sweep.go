@@ -19,11 +19,13 @@ const (
 	sweepsPerTrim = shards / 4
 
 	journalEntrySize = entrySize + hashSize
+	shardSize        = 3*8 + shardBuckets*(4+hashSize)
 )
 
 // A shard is a run of buckets that are swept together.
 type shard struct {
-	journal uint64  // its pages hold every journal record below this number
+	journal uint64 // its pages hold every journal record below this number
+	pages   extent
 	waiting []entry // sorted; what the later records hold for it
 }
 
@@ -73,7 +75,7 @@ func (t *Table) enqueue(batch *pebble.Batch, next *head, entries []entry) error 
 
 // sweep folds as many shards as the writes have paid for.
 func (t *Table) sweep(batch *pebble.Batch, next *head) error {
-	due, before := t.due(next.owed), batch.Len()
+	due := t.due(next.owed)
 	next.owed %= t.writesPerSweep
 	for range due {
 		if err := t.fold(batch, next.swept%shards, next.journal); err != nil {
@@ -86,63 +88,69 @@ func (t *Table) sweep(batch *pebble.Batch, next *head) error {
 			}
 		}
 	}
-	if due > 0 {
-		t.foldBytes = (batch.Len() - before) / int(due)
-	}
-	return nil
+	return t.pages.sync()
 }
 
-// due is how many shards a commit folds. Pages are read from outside its batch,
-// so it may fold none twice.
+// due is how many shards a commit folds: none twice.
 func (t *Table) due(owed uint64) uint64 { return min(owed/t.writesPerSweep, shards) }
 
 // oldestNeeded is the first journal record that some shard still depends on:
 // the shard that is next in turn has waited longest.
 func (t *Table) oldestNeeded(h *head) uint64 { return t.shards[h.swept%shards].journal }
 
-// fold moves a shard's waiting entries into its pages.
+// fold writes a shard's pages afresh, with its waiting entries.
 func (t *Table) fold(batch *pebble.Batch, id, journal uint64) error {
 	s, first := &t.shards[id], bucket(id*shardBuckets)
-	if len(s.waiting) > 0 {
-		t.page = t.page[:0]
-		err := scan(t.db, dbKey(pageKind, first), dbKey(pageKind, first+shardBuckets),
-			func(_, page []byte) error { return t.decodePage(page) })
-		if err != nil {
+	old, err := t.pages.read(&s.pages, 0, s.pages.ends[shardBuckets-1])
+	if err != nil {
+		return err
+	}
+	folded, rest := shard{journal: journal}, s.waiting
+	t.buf = t.buf[:0]
+	for i := range bucket(shardBuckets) {
+		from, to := s.pages.span(i)
+		if n := leading(rest, first+i+1); n == 0 {
+			t.buf = append(t.buf, old[from:to]...)
+		} else {
+			if t.page, err = decodePage(t.page[:0], old[from:to]); err != nil {
+				return err
+			}
+			t.merged = merge(t.merged[:0], t.page, rest[:n], nil)
+			t.buf, rest = appendPage(t.buf, t.merged), rest[n:]
+		}
+		folded.pages.ends[i] = uint32(len(t.buf))
+	}
+	if len(t.buf) > 0 {
+		if err := t.pages.append(&folded.pages, t.buf); err != nil {
 			return err
 		}
 	}
-	for rest := s.waiting; len(rest) > 0; {
-		b := bucketOf(&rest[0].key)
-		n := leading(rest, b+1)
-		t.merged = merge(t.merged[:0], within(t.page, b), rest[:n], nil)
-		t.buf = t.buf[:0]
-		for i := range t.merged {
-			t.buf = appendEntry(t.buf, &t.merged[i])
-		}
-		if err := batch.Set(dbKey(pageKind, b), t.buf, nil); err != nil {
-			return err
-		}
-		rest = rest[n:]
+	*s = folded
+
+	t.buf = t.buf[:0]
+	for _, n := range [...]uint64{journal, uint64(s.pages.segment), uint64(s.pages.offset)} {
+		t.buf = binary.BigEndian.AppendUint64(t.buf, n)
 	}
-	*s = shard{journal: journal}
-	t.buf = binary.BigEndian.AppendUint64(t.buf[:0], journal)
-	for _, hash := range t.tree[first.position():][:shardBuckets] {
-		t.buf = append(t.buf, hash[:]...)
+	hashes := t.tree[first.position():]
+	for i, end := range &s.pages.ends {
+		t.buf = append(binary.BigEndian.AppendUint32(t.buf, end), hashes[i][:]...)
 	}
 	return batch.Set(dbKey(shardKind, id), t.buf, nil)
 }
 
-// loadShards reads the buckets' hashes as of their last sweep.
+// loadShards reads each shard as of its last sweep.
 func (t *Table) loadShards() error {
 	return scan(t.db, []byte{shardKind}, []byte{shardKind + 1}, func(key, b []byte) error {
 		id, err := keyNumber(key)
-		if err != nil || id >= shards || len(b) != 8+shardBuckets*hashSize {
+		if err != nil || id >= shards || len(b) != shardSize {
 			return damaged("shard %x has %d bytes", key, len(b))
 		}
-		t.shards[id].journal = binary.BigEndian.Uint64(b)
-		hashes := t.tree[bucket(id*shardBuckets).position():]
+		s, hashes := &t.shards[id], t.tree[bucket(id*shardBuckets).position():]
+		s.journal = binary.BigEndian.Uint64(b)
+		s.pages.segment, s.pages.offset = segment(binary.BigEndian.Uint64(b[8:])), int64(binary.BigEndian.Uint64(b[16:]))
 		for i := range shardBuckets {
-			hashes[i] = chain.Hash(b[8+i*hashSize:])
+			field := b[3*8+i*(4+hashSize):]
+			s.pages.ends[i], hashes[i] = binary.BigEndian.Uint32(field), chain.Hash(field[4:])
 		}
 		return nil
 	})

@@ -6,10 +6,10 @@
 // key hash and value hash, so the root depends on the contents alone.
 //
 // The layout gives a write one random read and no random write, which spares
-// Pebble most compaction. Keys and values are appended as records. A bucket's
-// entries are stored as a page, but a new entry first goes to a journal and
-// waits in memory. A sweep, paced by the writes, goes round the buckets in
-// order and folds the waiting entries into their pages. Its period bounds the
+// Pebble most compaction. Keys and values are appended to it as records. A
+// bucket's entries are stored as a page, but a new entry first goes to a journal
+// and waits in memory. A sweep, paced by the writes, goes round the buckets in
+// order and folds the waiting entries into new pages. Its period bounds the
 // memory, and the journal that Open reads, whatever the number of keys.
 package table
 
@@ -27,12 +27,12 @@ import (
 // A Table is not safe for concurrent use.
 type Table struct {
 	db     *database
+	pages  pageFiles
 	head   head
 	tree   tree
 	shards [shards]shard
 
 	writesPerSweep uint64
-	foldBytes      int // what the last sweep wrote for a shard
 	// failed is set once memory may differ from the disk. Nothing works after it.
 	failed error
 
@@ -48,8 +48,9 @@ func Open(fs vfs.FS, dir string) (*Table, error) {
 		return nil, err
 	}
 	t := &Table{db: db, tree: newTree(), writesPerSweep: writesPerSweep}
+	t.pages = pageFiles{fs: fs, dir: dir, files: map[segment]vfs.File{}}
 	if err := t.load(); err != nil {
-		return nil, errors.Join(err, db.Close())
+		return nil, errors.Join(err, t.pages.close(), db.Close())
 	}
 	return t, nil
 }
@@ -71,11 +72,30 @@ func (t *Table) load() error {
 	if t.tree.rebuild(); t.tree[1] != t.head.root {
 		return damaged("the contents hash to %s, but %s was committed", t.tree[1], t.head.root)
 	}
-	return nil
+	return t.pages.keepOnly(t.usedSegments())
+}
+
+func (t *Table) usedSegments() map[segment]bool {
+	used := map[segment]bool{}
+	for i := range t.shards {
+		if s := t.shards[i].pages.segment; s != 0 {
+			used[s] = true
+		}
+	}
+	return used
+}
+
+// collect ends the current segment and deletes those that the sweep has left
+// behind, once a crash can no longer lead back to them.
+func (t *Table) collect() error {
+	if err := errors.Join(t.pages.seal(), t.db.flush(true)); err != nil {
+		return err
+	}
+	return t.pages.keepOnly(t.usedSegments())
 }
 
 // Close makes every commit durable. Views must be closed first.
-func (t *Table) Close() error { return errors.Join(t.db.flush(true), t.db.Close()) }
+func (t *Table) Close() error { return errors.Join(t.db.flush(true), t.pages.close(), t.db.Close()) }
 
 // Height is that of the last commit, or 0.
 func (t *Table) Height() chain.Height { return t.head.height }
@@ -111,26 +131,17 @@ func (t *Table) entries(b bucket) ([]entry, error) {
 	if t.failed != nil || t.tree[b.position()].IsZero() {
 		return nil, t.failed
 	}
-	t.page = t.page[:0]
 	s := &t.shards[b/shardBuckets]
-	if s.journal > 0 {
-		if err := read(t.db, dbKey(pageKind, b), t.decodePage); err != nil {
-			return nil, err
-		}
+	from, to := s.pages.span(b % shardBuckets)
+	page, err := t.pages.read(&s.pages, from, to)
+	if err != nil {
+		return nil, err
+	}
+	if t.page, err = decodePage(t.page[:0], page); err != nil {
+		return nil, err
 	}
 	t.current = merge(t.current[:0], t.page, within(s.waiting, b), nil)
 	return t.current, nil
-}
-
-// decodePage appends to t.page.
-func (t *Table) decodePage(b []byte) error {
-	if len(b)%entrySize != 0 {
-		return damaged("a page has %d bytes", len(b))
-	}
-	for ; len(b) > 0; b = b[entrySize:] {
-		t.page = append(t.page, decodeEntry(b))
-	}
-	return nil
 }
 
 // Clear empties the table and returns it to height 0.
@@ -141,6 +152,9 @@ func (t *Table) Clear() error {
 	batch := t.db.NewBatch()
 	t.failed = errors.Join(batch.DeleteRange([]byte{0}, []byte{0xff}, nil), t.db.write(batch, false))
 	t.head, t.tree, t.shards = head{}, newTree(), [shards]shard{}
+	if t.failed == nil {
+		t.failed = t.collect()
+	}
 	return t.failed
 }
 

@@ -3,10 +3,12 @@ package table
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -107,6 +109,11 @@ func requireHolds(t require.TestingT, table *Table, m model) {
 		require.Equal(t, present, found)
 		require.Equal(t, present, hash == chain.Sum(value))
 	}
+	for key, want := range m {
+		value, _, err := table.Get([]byte(key))
+		require.NoError(t, err)
+		require.Equal(t, want, string(value))
+	}
 	view, seen, records := table.View(), model{}, 0
 	require.NoError(t, view.Each(func(b []byte) error {
 		p, _, _ := CutPair(b)
@@ -149,9 +156,9 @@ func TestCrashLeavesAWholeCommitNoOlderThanTheLastSync(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	fs, history := vfs.NewCrashableMem(), []model{{}}
 	table, synced, lost := open(t, fs), chain.Height(0), 0
-	for round := range 12 {
+	for round := range 18 {
 		for range 1 + rng.IntN(6) {
-			pairs, sync := randomPairs(rng, rng.IntN(400)), rng.IntN(3) == 0
+			pairs, sync := randomPairs(rng, rng.IntN(1+rng.IntN(500))), rng.IntN(3) == 0
 			commit(t, table, pairs, sync)
 			m := maps.Clone(history[len(history)-1])
 			m.write(pairs)
@@ -186,7 +193,7 @@ func TestSmallCommitsReachTheDiskUnasked(t *testing.T) {
 	}, time.Minute, 10*time.Millisecond)
 }
 
-func TestSweepBoundsMemoryAndJournal(t *testing.T) {
+func TestSweepBoundsMemoryJournalAndFiles(t *testing.T) {
 	fs, m := vfs.NewMem(), model{}
 	table := open(t, fs)
 	// The last block is worth more than two rounds of the sweep.
@@ -207,6 +214,7 @@ func TestSweepBoundsMemoryAndJournal(t *testing.T) {
 			return nil
 		}))
 		require.LessOrEqual(t, waiting, shards)
+		require.LessOrEqual(t, len(segmentFiles(t, fs)), shards/shardsPerSegment+2)
 		require.LessOrEqual(t, journalled, shards+sweepsPerTrim+size)
 	}
 	require.NoError(t, table.Close())
@@ -257,6 +265,40 @@ func TestAlteredRecordIsNotServed(t *testing.T) {
 	require.ErrorIs(t, err, errDamaged)
 }
 
+func segmentFiles(t *testing.T, fs vfs.FS) []string {
+	names, err := fs.List("table")
+	require.NoError(t, err)
+	return slices.DeleteFunc(names, func(name string) bool { return !strings.HasSuffix(name, segmentSuffix) })
+}
+
+func TestDamagedPagesAreNamed(t *testing.T) {
+	fs, pairs := vfs.NewMem(), randomPairs(rand.New(rand.NewPCG(1, 1)), 3000)
+	table := open(t, fs)
+	commit(t, table, pairs, false)
+	require.NoError(t, table.Close())
+	path := fs.PathJoin("table", segmentFiles(t, fs)[0])
+	for want, spoil := range map[string]func() (vfs.File, error){
+		"cut short": func() (vfs.File, error) { return fs.Create(path, vfs.WriteCategoryUnspecified) },
+		"checksum": func() (vfs.File, error) {
+			f, err := fs.OpenReadWrite(path, vfs.WriteCategoryUnspecified)
+			require.NoError(t, err)
+			_, err = f.WriteAt(make([]byte, 1<<20), 0)
+			return f, err
+		},
+	} {
+		f, err := spoil()
+		require.NoError(t, errors.Join(err, f.Close()))
+		table = open(t, fs)
+		_, err = table.Stage(pairs)
+		require.ErrorIs(t, err, errDamaged)
+		require.ErrorContains(t, err, want)
+		require.NoError(t, table.Close())
+	}
+	require.NoError(t, fs.Remove(path))
+	_, err := Open(fs, "table")
+	require.ErrorContains(t, err, "is missing")
+}
+
 // FuzzProof holds that a root has one proof for a key: any other is refused.
 func FuzzProof(f *testing.F) {
 	table := open(f, vfs.NewMem())
@@ -289,6 +331,17 @@ func FuzzCutPair(f *testing.F) {
 		if p, rest, ok := CutPair(b); ok {
 			again, tail, ok := CutPair(append(p.Append(nil), rest...))
 			require.True(t, ok && bytes.Equal(p.Key, again.Key) && bytes.Equal(p.Value, again.Value) && bytes.Equal(rest, tail))
+		}
+	})
+}
+
+func FuzzPage(f *testing.F) {
+	page := appendPage(nil, []entry{{record: 1}, {record: 2}})
+	f.Add(page)
+	f.Add(page[1:])
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if entries, err := decodePage(nil, b); err == nil && len(b) > 0 {
+			require.Equal(t, b, appendPage(nil, entries))
 		}
 	})
 }

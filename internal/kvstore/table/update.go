@@ -93,7 +93,9 @@ func (t *Table) commit(u *Update, height chain.Height, sync bool) error {
 	if err := t.db.write(batch, sync); err != nil {
 		return err
 	}
-	t.head = next
+	if t.head = next; t.pages.full() {
+		return t.collect()
+	}
 	return nil
 }
 
@@ -106,7 +108,7 @@ func (t *Table) batchSize(u *Update) int {
 		p := u.pairs[u.entries[i].record-u.base.records]
 		size += framing + len(p.Key) + len(p.Value)
 	}
-	return size + int(t.due(t.head.owed+uint64(len(u.entries))))*(t.foldBytes+t.foldBytes/8)
+	return size + int(t.due(t.head.owed+uint64(len(u.entries))))*(framing+shardSize)
 }
 
 func (t *Table) writeRecords(batch *pebble.Batch, u *Update) error {
