@@ -13,6 +13,7 @@ func commands() []*cobra.Command {
 		initCommand(),
 		genesisCommand(),
 		memberCommand(),
+		simCommand(),
 		benchCommand(),
 		versionCommand(),
 	}

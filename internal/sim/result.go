@@ -27,6 +27,8 @@ type Result struct {
 	Blocks int
 	// State follows the last block.
 	State *ledger.State
+	// Nodes gives each member's node, by MemberID.
+	Nodes []scenario.Node
 	// Latencies are from each write to its receipt, the shortest first.
 	Latencies []time.Duration
 	Paths     map[Path]int
@@ -53,7 +55,7 @@ const (
 // Outcome gives the verdict.
 func (r *Result) Outcome() Outcome {
 	switch {
-	case slices.ContainsFunc(r.Violations, func(v Violation) bool { return !v.Excused || v.Checker == Panic }):
+	case slices.ContainsFunc(r.Violations, Violation.Counts):
 		return Violated
 	case r.Outside != "":
 		return OutsideBound
@@ -74,6 +76,9 @@ type Violation struct {
 	// Excused says that the run had left the fault bound by then.
 	Excused bool
 }
+
+// Counts reports whether the finding is held against the code. Nothing excuses a panic.
+func (v Violation) Counts() bool { return !v.Excused || v.Checker == Panic }
 
 func (v Violation) String() string { return fmt.Sprintf("%s at %s: %s", v.Checker, v.At, v.Detail) }
 
@@ -247,6 +252,9 @@ func (w *world) conclude() *Result {
 		}
 	}
 	slices.Sort(r.Latencies)
+	for _, n := range w.holders {
+		r.Nodes = append(r.Nodes, n.key)
+	}
 	r.State, r.Took, r.Digest, r.tallies = w.truth.state, w.now, w.digest.sum(), nil
 	return r
 }

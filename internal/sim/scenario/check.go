@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -53,7 +52,7 @@ func oneOf[T ~string](r *review, key string, v T, known []T) {
 	for i, k := range known {
 		words[i] = string(k)
 	}
-	r.require(false, key, "%q is unknown; %s", textfile.Clip(string(v)), strings.TrimLeft(textfile.Suggest(string(v), words), "; "))
+	r.require(false, key, "%q is unknown%s", textfile.Clip(string(v)), textfile.Suggest(string(v), words))
 }
 
 func (r *review) nodes(key string, count int, nodes ...Node) {
