@@ -8,8 +8,10 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/protocol"
+	"github.com/renown-bft/renown/internal/protocol/bwpbft"
 	"github.com/renown-bft/renown/internal/protocol/pbft"
 	"github.com/renown-bft/renown/internal/protocol/renown"
+	"github.com/renown-bft/renown/internal/protocol/sppbft"
 )
 
 // All lists every protocol, the default first.
@@ -17,6 +19,8 @@ func All() []*protocol.Definition {
 	return []*protocol.Definition{
 		renown.Definition(),
 		pbft.Definition(),
+		bwpbft.Definition(),
+		sppbft.Definition(),
 	}
 }
 

@@ -142,13 +142,13 @@ func viewOf(t *rapid.T, s *ledger.State) view {
 		t.Fatalf("height %d: %v", s.Height, err)
 	}
 	copyOf := func(ids []chain.MemberID) []chain.MemberID { return append([]chain.MemberID{}, ids...) }
-	v := view{Encoded: s.Encode(), Leaders: copyOf(l.Leaders), Standby: copyOf(l.Standby), Advisers: copyOf(l.Advisers)}
+	v := view{Encoded: s.Encode(), Weights: slices.Clone(l.Voters.Weights()), Leaders: copyOf(l.Leaders), Standby: copyOf(l.Standby), Advisers: copyOf(l.Advisers)}
 	for _, id := range s.Members.Voters().IDs() {
 		standing := s.Protocol.Standing(id)
 		if standing.Role == "" || !strings.HasSuffix(standing.Why, ".") || strings.Contains(standing.Why, "%!") {
 			t.Fatalf("member %d has the standing %+v", id, standing)
 		}
-		v.Standings, v.Weights = append(v.Standings, standing), append(v.Weights, l.Voters.Weight(id))
+		v.Standings = append(v.Standings, standing)
 	}
 	return v
 }
@@ -165,7 +165,7 @@ func TestConformance(t *testing.T) {
 		agents := protocoltest.NewAgents(n)
 		var states []*ledger.State
 		var views []view
-		for range 40 {
+		for range max(8, fewerIfShort(40)) {
 			before := n.State
 			states, views = append(states, before), append(views, viewOf(t, before))
 			restored, err := before.Chain.Decode(before.Encode())

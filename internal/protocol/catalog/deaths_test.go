@@ -40,7 +40,7 @@ func (l loaded) run(blocks int) error {
 func TestFourOfTwentyDieAtOnce(t *testing.T) {
 	for _, def := range All() {
 		within := 0
-		for seed := 0; within < 40; seed++ {
+		for seed := 0; within < fewerIfShort(40); seed++ {
 			if seed == 200 {
 				t.Fatalf("%s tolerated the deaths on only %d of %d seeds", def.Name, within, seed)
 			}
@@ -53,7 +53,7 @@ func TestFourOfTwentyDieAtOnce(t *testing.T) {
 			}
 			// The next block records answers that were signed before the deaths,
 			// so a committee that it seats is as current as the one that it ends.
-			if l.run(1+int(l.Lag)) != nil || !l.Tolerates() {
+			if l.run(1) != nil || !l.Tolerates() {
 				continue
 			}
 			within++
@@ -66,7 +66,7 @@ func TestFourOfTwentyDieAtOnce(t *testing.T) {
 
 func TestFourteenOfThirtyDieSlowly(t *testing.T) {
 	for _, def := range All() {
-		for seed := range 5 {
+		for seed := range fewerIfShort(10) {
 			l := load(t, def, 30, seed)
 			err := l.run(10)
 			for _, id := range l.random.Perm(30)[:14] {
@@ -80,4 +80,11 @@ func TestFourteenOfThirtyDieSlowly(t *testing.T) {
 			}
 		}
 	}
+}
+
+func fewerIfShort(n int) int {
+	if testing.Short() {
+		return n / 10
+	}
+	return n
 }

@@ -89,7 +89,10 @@ func (c *Committee) After(o *protocol.Outcome) *Committee {
 	next := *c
 	next.at, next.tookOver = o.Next, false
 	next.members = make([]member, len(o.Next.Members))
-	copy(next.members, c.members)
+	if copy(next.members, c.members) < len(next.members) {
+		// The ledger hashes the weights, so their length must not depend on when they were made.
+		next.install(c.serving)
+	}
 	for id, conduct := range o.Conduct {
 		m := &next.members[id]
 		m.silent = conduct.Missing || m.silent && !conduct.Voted
