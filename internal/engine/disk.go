@@ -1,0 +1,64 @@
+package engine
+
+import (
+	"errors"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/p2p"
+	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/store"
+)
+
+// keepPromises writes what the replica promises, with one sync for all that wait.
+func (e *Engine) keepPromises() error {
+	select {
+	case <-e.links.admitted:
+	case <-e.ctx.Done():
+	}
+	return e.saves.drain(e.ctx, func(waiting []replica.Save) error {
+		saves := make([]store.Save, len(waiting))
+		for i, s := range waiting {
+			saves[i] = store.Save(s)
+		}
+		kept, err := e.store.Save(saves...)
+		if err != nil {
+			return err
+		}
+		for _, k := range kept {
+			e.step(replica.Saved{Kept: k})
+		}
+		return nil
+	})
+}
+
+// serveAll answers peers that are catching up, unless they have not taken the last answer.
+func (e *Engine) serveAll(requests []replica.Serve) error {
+	for _, r := range requests {
+		key, ok := e.directory.Load().key(r.To)
+		if !ok || e.net.Queued(key, p2p.Bulk) > 2*message.FinalsBytes {
+			continue
+		}
+		blocks, err := e.store.Finals(r.From, message.MaxFinals, message.FinalsBytes)
+		switch {
+		case err == nil:
+			e.send(&message.Finals{Blocks: blocks}, r.To)
+		case !errors.Is(err, store.ErrPruned) && !errors.Is(err, store.ErrNotStored):
+			// Damage to old blocks need not stop this node from deciding new ones.
+			e.log.Error("cannot serve stored blocks", "from", r.From, "reason", err)
+		}
+	}
+	return nil
+}
+
+// pruneBelow asks for pruning off the path of a block. Only the newest request matters.
+func (e *Engine) pruneBelow(retain chain.Height) {
+	e.prunes.edit(func(waiting []chain.Height) []chain.Height { return append(waiting[:0], retain) })
+}
+
+func (e *Engine) prune(heights []chain.Height) error {
+	if err := e.store.Prune(heights[0]); err != nil || e.index == nil {
+		return err
+	}
+	return e.index.Prune(e.ctx)
+}

@@ -1,0 +1,86 @@
+package engine
+
+import (
+	"errors"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/p2p"
+	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/wire"
+)
+
+// maxControlBytes is the largest frame that may go ahead of bulk data.
+const maxControlBytes = 256 << 10
+
+func laneOf(m message.Message, size int) p2p.Lane {
+	switch m.(type) {
+	case *message.Batch, *message.Offer, *message.Filling, *message.Fetched, *message.Finals:
+		return p2p.Bulk
+	}
+	if size > maxControlBytes {
+		return p2p.Bulk
+	}
+	return p2p.Control
+}
+
+// send encodes a message once for all recipients. One that finds a link down or
+// full is lost, which the replica makes good.
+func (e *Engine) send(m message.Message, to ...chain.MemberID) {
+	frame, d := wire.Encode(m), e.directory.Load()
+	lane := laneOf(m, len(frame))
+	for _, id := range to {
+		if key, ok := d.key(id); ok && key != e.self {
+			e.net.Send(key, lane, frame)
+		}
+	}
+}
+
+// Frame decodes, hashes and checks a message on its link's goroutine, outside
+// the replica's lock.
+func (e handler) Frame(key chain.PubKey, _ p2p.Lane, frame []byte) error {
+	from, ok := e.directory.Load().ids[key]
+	if !ok {
+		return nil
+	}
+	m, err := wire.Decode(frame)
+	if err != nil || replica.Obsolete(m, chain.Height(e.gauges.height.Load())) {
+		return err
+	}
+	err = e.check(m)
+	if finals, ok := m.(*message.Finals); ok && errors.Is(err, sigs.ErrUnknownSigner) {
+		m, err = e.checkable(finals)
+	}
+	if errors.Is(err, sigs.ErrUnknownSigner) {
+		return nil // this node is behind a change of members
+	}
+	if err != nil {
+		return err
+	}
+	if _, ok := m.(*message.Batch); ok {
+		e.backlog.wait(e.ctx)
+	}
+	e.step(replica.Received{From: from, Message: m})
+	return nil
+}
+
+func (e *Engine) check(m message.Message) error {
+	claims := chain.Claims{Domain: e.home.Chain.Domain}
+	if m.Claim(&claims); len(claims.List) == 0 {
+		return nil
+	}
+	return e.checker.Check(claims.List)
+}
+
+// checkable returns the blocks before the first that has an unknown signer.
+func (e *Engine) checkable(m *message.Finals) (*message.Finals, error) {
+	for i := range m.Blocks {
+		if err := e.check(&message.Finals{Blocks: m.Blocks[i : i+1]}); errors.Is(err, sigs.ErrUnknownSigner) {
+			return &message.Finals{Blocks: m.Blocks[:i]}, nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return m, nil
+}

@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/tls"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/http/pprof"
+	"path/filepath"
+
+	"github.com/renown-bft/renown/internal/app"
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/index"
+	"github.com/renown-bft/renown/internal/kvstore"
+	"github.com/renown-bft/renown/internal/mempool"
+	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/noop"
+	"github.com/renown-bft/renown/internal/p2p"
+	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/rpc"
+	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/store"
+)
+
+// open sets up every part, and returns the listener for clients. What it has
+// opened when it fails is in e.closers.
+func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
+	cfg := &e.home.Config
+	key, err := sigs.FromPrivate(e.home.Key)
+	if err != nil {
+		return nil, err
+	}
+	unlock, err := e.home.Lock()
+	if err != nil {
+		return nil, err
+	}
+	e.closers = append(e.closers, unlock)
+	// Ports come before a replay that may be long, so that a clash shows at once.
+	peers, err := e.listen("peers", cfg.P2P.Listen)
+	if err != nil {
+		return nil, err
+	}
+	clients, err := e.listen("RPC", cfg.RPC.Listen)
+	if err != nil {
+		return nil, err
+	}
+	e.address = clients.Addr().String()
+
+	e.store, err = store.Open(store.Options{FS: o.FS, Home: e.home.Dir, Chain: e.home.Chain, Key: e.self, WindowTxs: cfg.Mempool.ReplayWindow})
+	if err != nil {
+		return nil, err
+	}
+	e.closers = append(e.closers, e.store.Close)
+	if err := e.openApp(ctx, o); err != nil {
+		return nil, err
+	}
+	from, err := e.resume(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.Index {
+		if e.index, err = index.Open(ctx, e.store); err != nil {
+			return nil, err
+		}
+		e.closers = append(e.closers, e.index.Close)
+	}
+	e.published.Store(&published{state: from.State, execution: from.Execution})
+	e.directory.Store(newDirectory(e.home, from.State.Members))
+	e.checker = sigs.NewChecker(from.State.Members)
+	e.replica = replica.New(e.replicaConfig(key), from)
+	if err := e.openRPC(o, peers.Addr().String()); err != nil {
+		return nil, err
+	}
+	e.net, err = p2p.New(p2p.Config{Signer: key, Genesis: e.home.Chain.Domain.Genesis, Listener: peers, Advertise: cfg.P2P.Advertise, Logger: e.log})
+	if err != nil {
+		return nil, err
+	}
+	e.net.SetPeers(e.directory.Load().peers)
+	return clients, nil
+}
+
+func (e *Engine) listen(purpose, address string) (net.Listener, error) {
+	l, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen for %s on %s: %w", purpose, address, err)
+	}
+	e.closers = append(e.closers, func() error {
+		if err := l.Close(); !errors.Is(err, net.ErrClosed) {
+			return err
+		}
+		return nil
+	})
+	return l, nil
+}
+
+func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
+	cfg := &e.home.Config
+	config := app.Config{History: e.store, Deadline: cfg.AppTimeout}
+	switch {
+	case o.App != nil:
+		e.app = app.Local(o.App, config)
+	case cfg.App == "noop":
+		// It has no state to rebuild, so it may claim every block that has a reply.
+		var executed chain.Height
+		if tip := e.store.Tip(); tip != nil && e.store.Executed() >= e.home.Chain.Genesis.InitialHeight {
+			executed = e.store.Executed()
+		}
+		e.app, e.builtIn = app.Local(noop.New(int64(executed)), config), true
+	case cfg.App == "kvstore":
+		kv, err := kvstore.Open(filepath.Join(e.home.DataDir(), "kvstore"), kvstore.Options{
+			FS: o.FS, Log: e.log, SnapshotInterval: int64(cfg.KVStore.SnapshotInterval), RetainBlocks: int64(cfg.KVStore.RetainBlocks),
+		})
+		if err != nil {
+			return err
+		}
+		e.closers = append(e.closers, kv.Close)
+		e.app, e.builtIn = app.Local(kv, config), true
+	default:
+		if e.app, err = app.Dial(ctx, cfg.App, config); err != nil {
+			return err
+		}
+	}
+	e.closers = append(e.closers, func() error { e.app.Close(); return nil })
+	return nil
+}
+
+func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
+	cfg := &e.home.Config
+	var random [40]byte
+	rand.Read(random[:])
+	return replica.Config{
+		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout,
+		Mempool: mempool.Limits{Bytes: int64(cfg.Mempool.MaxBytes), Window: cfg.Mempool.ReplayWindow, ProposalBytes: int64(cfg.Mempool.ProposalBytes)},
+		Seed:    chain.Hash(random[:32]), Run: message.Run(binary.BigEndian.Uint64(random[32:])),
+	}
+}
+
+func (e *Engine) openRPC(o Options, peerAddress string) error {
+	cfg := &e.home.Config
+	config := rpc.Config{
+		Engine: e, App: e.app, Chain: e.home.Chain, Store: e.store, Index: e.index, Log: e.log,
+		Self: e.self, Moniker: chain.Member{Key: e.self}.Label(), Version: o.Version, PeerAddress: peerAddress,
+		Limits: rpc.DefaultLimits(), Token: cfg.RPC.Token, Hosts: cfg.RPC.Hosts, Mounts: map[string]http.Handler{},
+	}
+	if roster := e.directory.Load().roster; roster.Knows(roster.Find(e.self)) {
+		config.Moniker = roster[roster.Find(e.self)].Label()
+	}
+	limits := &config.Limits
+	limits.TxBytes, limits.Connections = int(cfg.Mempool.MaxTxBytes), cfg.RPC.MaxConnections
+	limits.CallsPerSecond, limits.CommitWait = cfg.RPC.RateLimit, cfg.RPC.CommitWait
+	if cfg.RPC.TLSCert != "" {
+		pair, err := tls.LoadX509KeyPair(e.home.Path(cfg.RPC.TLSCert), e.home.Path(cfg.RPC.TLSKey))
+		if err != nil {
+			return fmt.Errorf("loading rpc.tls_cert and rpc.tls_key: %w", err)
+		}
+		config.TLS = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
+	}
+	if cfg.RPC.Pprof {
+		profiles := http.NewServeMux()
+		profiles.HandleFunc("/debug/pprof/", pprof.Index)
+		profiles.HandleFunc("/debug/pprof/profile", pprof.Profile)
+		profiles.HandleFunc("/debug/pprof/trace", pprof.Trace)
+		config.Mounts["/debug/pprof"] = profiles
+	}
+	e.rpc = rpc.New(config)
+	return nil
+}
