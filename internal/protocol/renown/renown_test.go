@@ -33,6 +33,13 @@ func open(t *testing.T, g *chain.Genesis) net {
 
 func equal(n int) []chain.Power { return slices.Repeat([]chain.Power{1}, n) }
 
+func fewerIfShort(n int) int {
+	if testing.Short() {
+		return n / 4
+	}
+	return n
+}
+
 func (n net) state() *state { return n.State.Protocol.(*state) }
 
 func (n net) barred() []chain.MemberID { return n.state().leaders[n.state().inTurn:] }
@@ -119,7 +126,7 @@ func TestTiesFavourNoPosition(t *testing.T) {
 
 func TestAKilledMemberCostsOneTimeout(t *testing.T) {
 	for _, gap := range []time.Duration{time.Minute, time.Second, 2 * time.Millisecond} {
-		for seed := range 4 {
+		for seed := range fewerIfShort(4) {
 			g := protocoltest.Genesis(Definition(), 7, seed)
 			if seed%2 == 1 {
 				g.Settings = map[string]int64{"probation_blocks": 1, "probation_ms": 1}
@@ -259,7 +266,7 @@ func TestABadNetworkLeavesNoLongProbation(t *testing.T) {
 	for _, habit := range []protocoltest.Habit{protocoltest.Slow, protocoltest.Mute} {
 		for _, percent := range []int{10, 30, 60} {
 			n, random := start(t, 0, equal(7)...), rand.New(rand.NewPCG(1, 2))
-			for range 5000 {
+			for range fewerIfShort(5000) {
 				if random.IntN(100) < percent {
 					n.Habits[n.Lineup().Leader(0)] = habit
 				}
