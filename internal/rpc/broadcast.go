@@ -228,6 +228,9 @@ func (x *exchange) receipt(tx chain.Hash, check *abci.ResponseCheckTx, r receipt
 	if x.full() {
 		return resultLost(tx, r.height, fmt.Errorf("the replies to this batch have reached the limit of %d bytes", x.limits.ReplyBytes))
 	}
+	if len(x.out.B) > smallBytes && !x.hold() {
+		return resultLost(tx, r.height, x.outOfMemory())
+	}
 	comet.Receipt(&x.out, &tx, check, r.result, r.height)
 	return nil
 }

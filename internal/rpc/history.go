@@ -19,7 +19,9 @@ type history struct {
 	store *store.Store
 	// states are by height, modulo their number. The store has to replay heads for one.
 	states [64]atomic.Pointer[ledger.State]
-	oldest atomic.Pointer[landmark]
+	// replaying keeps clients' replays to one processor.
+	replaying sync.Mutex
+	oldest    atomic.Pointer[landmark]
 
 	mu     sync.Mutex
 	blocks []*executed // in the order in which they were kept
@@ -80,6 +82,8 @@ func (hs *history) state(h chain.Height) (*ledger.State, error) {
 	}
 	var err error
 	if s == nil {
+		hs.replaying.Lock()
+		defer hs.replaying.Unlock()
 		s, err = hs.store.State(h)
 	}
 	hs.keepState(s)

@@ -49,6 +49,4 @@ const (
 	headerBytes = 64 << 10
 	// pieceBytes is how much is written under one deadline.
 	pieceBytes = 256 << 10
-	// queryBytes bounds an event query, as in CometBFT.
-	queryBytes = 512
 )

@@ -11,40 +11,20 @@ import (
 	"github.com/cometbft/cometbft/libs/pubsub/query/syntax"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/index"
 	"github.com/renown-bft/renown/internal/rpc/api"
 	"github.com/renown-bft/renown/internal/rpc/comet"
 	"github.com/renown-bft/renown/internal/rpc/jsonrpc"
 )
 
-// Place is where a transaction is. For a block, Index is 0.
-type Place struct {
-	Height chain.Height
-	Index  int
-}
-
-// Search asks for one page of matches, at heights up to Top.
-type Search struct {
-	Query         *query.Query
-	Top           chain.Height
-	Descending    bool
-	Offset, Limit int
-}
-
-// Index finds transactions and blocks.
-type Index interface {
-	Tx(hash chain.Hash) (Place, bool, error)
-	SearchTxs(ctx context.Context, s Search) (page []Place, total int, err error)
-	SearchBlocks(ctx context.Context, s Search) (page []Place, total int, err error)
-}
-
-var errNoIndex = errors.New("the index is off on this node (--index=false), so it cannot look up by hash or event; tx_status still knows recent transactions, and block and block_results read by height")
+var errNoIndex = errors.New("the index is off on this node (--index=false), so it cannot look up transactions by hash, or search by event; tx_status still knows recent transactions, and block and block_results read by height")
 
 // findTx sees only published blocks.
-func (x *exchange) findTx(hash chain.Hash) (Place, bool, error) {
+func (x *exchange) findTx(hash chain.Hash) (index.Position, bool, error) {
 	if x.cfg.Index == nil {
-		return Place{}, false, errNoIndex
+		return index.Position{}, false, errNoIndex
 	}
-	at, found, err := x.cfg.Index.Tx(hash)
+	at, found, err := x.cfg.Index.Find(hash)
 	return at, found && at.Height <= x.top(), err
 }
 
@@ -63,7 +43,7 @@ func (x *exchange) tx(args *jsonrpc.Args) error {
 	return x.writeTx(at, prove)
 }
 
-func (x *exchange) writeTx(at Place, prove bool) error {
+func (x *exchange) writeTx(at index.Position, prove bool) error {
 	e, err := x.history.executed(at.Height)
 	if err != nil {
 		return err
@@ -81,20 +61,20 @@ func (x *exchange) writeTx(at Place, prove bool) error {
 
 func (x *exchange) txSearch(args *jsonrpc.Args) error {
 	prove := args.Bool("prove")
-	return x.search(args, "txs", "asc", Index.SearchTxs, func(at Place) error { return x.writeTx(at, prove) })
+	return search(x, args, "txs", "asc", x.cfg.Index.Txs, func(at index.Position) error { return x.writeTx(at, prove) })
 }
 
 func (x *exchange) blockSearch(args *jsonrpc.Args) error {
-	return x.search(args, "blocks", "desc", Index.SearchBlocks, func(at Place) error { return x.writeBlock(at.Height) })
+	return search(x, args, "blocks", "desc", x.cfg.Index.Blocks, x.writeBlock)
 }
 
 // search writes a page of matches under the key. The order is the default one.
-func (x *exchange) search(args *jsonrpc.Args, key, order string, find func(Index, context.Context, Search) ([]Place, int, error), write func(Place) error) error {
+func search[T any](x *exchange, args *jsonrpc.Args, key, order string, find func(context.Context, index.Search) ([]T, int, error), write func(T) error) error {
 	p := pageArgs(args)
 	if given := args.String("order_by"); given != "" {
 		order = strings.ToLower(given)
 	}
-	_, q, err := queryArg(args)
+	text, _, err := queryArg(args)
 	switch {
 	case x.cfg.Index == nil:
 		return errNoIndex
@@ -103,10 +83,17 @@ func (x *exchange) search(args *jsonrpc.Args, key, order string, find func(Index
 	case order != "asc" && order != "desc":
 		return jsonrpc.Errorf(api.InvalidParams, "order_by is %s: want asc or desc", jsonrpc.Excerpt([]byte(order)))
 	}
-	places, total, err := find(x.cfg.Index, x.ctx, Search{Query: q, Top: x.top(), Descending: order == "desc", Offset: p.offset(), Limit: p.size})
-	if x.ctx.Err() != nil {
+	var found []T
+	var total int
+	if top := x.top(); top > 0 {
+		found, total, err = find(x.ctx, index.Search{Query: text, MaxHeight: top, Descending: order == "desc", Offset: p.offset(), Limit: p.size})
+	}
+	switch {
+	case errors.Is(err, index.ErrBadQuery) || errors.Is(err, index.ErrTooBroad):
+		return jsonrpc.Errorf(api.InvalidParams, "%v", err)
+	case x.ctx.Err() != nil:
 		return interrupted(x.ctx)
-	} else if err != nil {
+	case err != nil:
 		return err
 	}
 	if err := p.within(total); err != nil {
@@ -114,11 +101,14 @@ func (x *exchange) search(args *jsonrpc.Args, key, order string, find func(Index
 	}
 	w := x.out.Object()
 	w.Key(key).Array()
-	for i, at := range places {
+	for i, match := range found {
+		if x.ctx.Err() != nil {
+			return interrupted(x.ctx)
+		}
 		if i > 0 && x.full() {
 			return fmt.Errorf("the reply has reached the limit of %d bytes after %d results: lower per_page", x.limits.ReplyBytes, i)
 		}
-		if err := write(at); err != nil {
+		if err := write(match); err != nil {
 			return err
 		}
 	}
@@ -135,8 +125,8 @@ func queryArg(args *jsonrpc.Args) (string, *query.Query, error) {
 	if err := args.Err(); err != nil {
 		return "", nil, err
 	}
-	if len(text) > queryBytes {
-		return "", nil, jsonrpc.Errorf(api.InvalidParams, "the query has %d bytes, over the limit of %d", len(text), queryBytes)
+	if len(text) > index.MaxQueryBytes {
+		return "", nil, jsonrpc.Errorf(api.InvalidParams, "the query has %d bytes, over the limit of %d", len(text), index.MaxQueryBytes)
 	}
 	q, err := query.New(text)
 	if err != nil {

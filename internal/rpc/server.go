@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/index"
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/rpc/comet"
 	"github.com/renown-bft/renown/internal/rpc/quota"
@@ -27,7 +28,7 @@ type Config struct {
 	Chain  *ledger.Chain
 	Store  *store.Store
 	// Index is nil when it is off.
-	Index Index
+	Index *index.Index
 
 	// Self is the node's key. The rest describe it in status and net_info.
 	Self        chain.PubKey

@@ -6,7 +6,7 @@ import (
 )
 
 // patience is how long a client may keep the server waiting before its memory
-// can go to a larger claim. To a smaller one it can go at once.
+// can go to any other claim. A large claim yields to a much smaller one at once.
 const patience = time.Second
 
 // Memory is a budget for the buffers of requests and replies.
@@ -46,7 +46,7 @@ func (c *Claim) Wait() { c.begin() }
 func (c *Claim) Resume() { c.end() }
 
 // Hold sets the claim's size, and closes waiting clients to make room. If that
-// is not enough it reports false, and the caller must shrink or release the claim.
+// is not enough it reports false, and the caller must give up all but a modest part.
 // No claim counts for more than three quarters, so the largest block can be read.
 func (c *Claim) Hold(bytes int) bool {
 	m := c.memory
@@ -56,6 +56,8 @@ func (c *Claim) Hold(bytes int) bool {
 	for m.used > m.limit {
 		victim := m.costliest(c)
 		if victim == nil {
+			// What is about to be given up must not cost a third party its place.
+			m.set(c, min(bytes, m.modest()))
 			return false
 		}
 		victim.conn.Close()
@@ -70,6 +72,9 @@ func (c *Claim) Release() {
 	defer c.memory.mu.Unlock()
 	c.memory.set(c, 0)
 }
+
+// modest is the size of an everyday claim.
+func (m *Memory) modest() int { return m.limit / 256 }
 
 func (m *Memory) set(c *Claim, bytes int) {
 	m.used += bytes - c.bytes
@@ -87,7 +92,7 @@ func (m *Memory) costliest(asker *Claim) (victim *Claim) {
 	now := time.Now()
 	for c := range m.claims {
 		waited, waiting := c.length(now)
-		if c == asker || !waiting || waited < patience && c.bytes <= 2*asker.bytes {
+		if c == asker || !waiting || waited < patience && c.bytes <= max(2*asker.bytes, m.modest()) {
 			continue
 		}
 		if cost := waited.Seconds() * float64(c.bytes); victim == nil || cost > most {

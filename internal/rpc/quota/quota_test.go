@@ -85,6 +85,9 @@ func TestMemoryGoesFromStalledClientsToOthers(t *testing.T) {
 		if asker.Hold(40) || stalledConn.closed {
 			t.Fatal("a client lost its memory to an equal, without a moment's patience")
 		}
+		if memory.Used() != 100 {
+			t.Fatalf("a refused claim left %d bytes claimed", memory.Used())
+		}
 		if time.Sleep(patience); !asker.Hold(40) || !stalledConn.closed || busyConn.closed {
 			t.Fatal("the stalled client alone should have made room")
 		}
