@@ -126,7 +126,7 @@ func (a *App) Ready() error {
 // Close ends the connections, and the App's own calls unless one hangs in
 // process. It does not stop the application.
 func (a *App) Close() {
-	a.fail(ErrClosed)
+	_ = a.fail(ErrClosed)
 	select {
 	case <-a.probed:
 	case <-time.After(a.config.Patience):

@@ -13,8 +13,6 @@ import (
 
 // Store is what the handshake needs of a node's disk.
 type Store interface {
-	// History must have the states that decide Base up to Latest+1.
-	History
 	// Base is the oldest height kept, and Latest the newest. Without a block,
 	// Latest is Base-1, or 0 before Begin.
 	Base() chain.Height
@@ -22,6 +20,8 @@ type Store interface {
 	// Executed is the newest height whose reply is stored: Latest, or the one before.
 	Executed() chain.Height
 	Final(chain.Height) (chain.Final, error)
+	// State gives the state that decides a height from Base to Latest+1.
+	State(chain.Height) (*ledger.State, error)
 	// Execution gives the answer to a height from Base-1 to Executed.
 	Execution(chain.Height) (*chain.Execution, error)
 	// Begin stores what InitChain gave, while there is no block.

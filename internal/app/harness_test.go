@@ -251,6 +251,14 @@ func (d *disk) Final(h chain.Height) (chain.Final, error)          { return find
 func (d *disk) State(h chain.Height) (*ledger.State, error)        { return find(d, d.states, h) }
 func (d *disk) Execution(h chain.Height) (*chain.Execution, error) { return d.executions[h], nil }
 
+func (d *disk) Moment(h chain.Height) (chain.Time, chain.Roster, error) {
+	s, err := d.State(h)
+	if err != nil {
+		return 0, nil, err
+	}
+	return d.finals[h].Block.Header.Time, s.Members, nil
+}
+
 func (d *disk) Executed() chain.Height {
 	if d.executions[d.top] == nil {
 		return d.top - 1

@@ -17,8 +17,8 @@ import (
 // evidence may (Params.EvidenceBlocks): applications punish by the power and
 // time of that height, so a guess would give this node another app hash.
 type History interface {
-	// State gives the state in which a height was decided.
-	State(chain.Height) (*ledger.State, error)
+	// Moment gives the block time and the roster of a final height.
+	Moment(chain.Height) (chain.Time, chain.Roster, error)
 }
 
 // setting is what every call about a block tells the application. Each call
@@ -82,20 +82,15 @@ func flag(before *ledger.State, records *chain.Records, id chain.MemberID) cmtpr
 
 // lookBack gives the block time and the roster of a height up to the head's.
 func (a *App) lookBack(before *ledger.State, head *chain.Head, height chain.Height) (chain.Time, chain.Roster, error) {
-	after := before
 	switch {
 	case height == before.Height:
 		return head.Header.Time, before.Members, nil
 	case height == before.Height-1:
+		return before.Time, lastRoster(before), nil
 	case a.config.History == nil:
 		return 0, nil, errors.New("it keeps no history")
-	default:
-		var err error
-		if after, err = a.config.History.State(height + 1); err != nil {
-			return 0, nil, err
-		}
 	}
-	return after.Time, lastRoster(after), nil
+	return a.config.History.Moment(height)
 }
 
 // extendedCommit is lastCommit with the extensions of the same certificate.

@@ -2,6 +2,7 @@ package app
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -74,11 +75,9 @@ func (s *socket) checkTxs(reqs []abci.RequestCheckTx, replies []*abci.ResponseCh
 		}
 	}
 	if err != nil {
-		s.close()
-		<-sent
-		return err
+		s.close() // frees the writer
 	}
-	return <-sent
+	return cmp.Or(err, <-sent)
 }
 
 // endsGroup says whether a Flush follows request i of n. Servers hold replies
