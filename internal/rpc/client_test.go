@@ -197,7 +197,7 @@ func TestEveryReadIsTheSameOverTheWebsocket(t *testing.T) {
 		if r.answer == nil || name == "subscribe" || name == "unsubscribe" || name == "unsubscribe_all" {
 			continue
 		}
-		params := map[string]any{"hash": block[:], "tx": []byte("a"), "query": "app.key='a'", "prove": true}
+		params := map[string]any{"hash": block[:], "tx": []byte("a"), "query": "app.key='a'", "prove": true, "from": 1}
 		if name == "tx" {
 			params["hash"] = cmt.Tx("a=1").Hash()
 		}

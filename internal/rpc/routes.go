@@ -48,6 +48,7 @@ func (s *Server) builtIn() map[string]*route {
 		"header":           {params: height, answer: (*exchange).header},
 		"header_by_hash":   {params: hash, answer: (*exchange).headerByHash},
 		"commit":           {params: height, answer: (*exchange).commit},
+		"heads":            {params: []string{"from", "to"}, answer: (*exchange).heads, slots: s.reads},
 		"validators":       {params: []string{"height", "page", "per_page"}, answer: (*exchange).validators},
 		"consensus_params": {params: height, answer: (*exchange).consensusParams},
 		"reputation":       {params: height, answer: (*exchange).reputation},

@@ -161,3 +161,10 @@ type Receipt struct {
 	Hash     string       `json:"hash"`
 	Height   chain.Height `json:"height,string"`
 }
+
+// Heads is the result of heads: consecutive blocks without their transactions,
+// and a certificate for each, in the encoding of package wire.
+type Heads struct {
+	Heads        [][]byte `json:"heads"`
+	Certificates [][]byte `json:"certificates"`
+}
