@@ -127,6 +127,9 @@ func TestTransactionForms(t *testing.T) {
 		{"=members=mine", "", "members=mine"},
 		{"\x00\xff:+ &=\x00\n%\"", "\x00\xff:+ &", "\x00\n%\""},
 		{ballotPrefix + "00=1", ballotPrefix + "00", "1"},
+		{rewritePrefix + "00=1", rewritePrefix + "00", "1"},
+		{string(Rewrite([]byte("colour"), []byte("a=b"), '=')), "colour", "a=b"},
+		{string(Rewrite([]byte(membershipKey), nil, 1)), "", "members="},
 	} {
 		require.True(t, d.check(c.tx).IsOK())
 		want := abci.Event{Type: "app", Attributes: []abci.EventAttribute{{Key: "key", Value: c.key, Index: true}}}
@@ -136,7 +139,7 @@ func TestTransactionForms(t *testing.T) {
 	}
 	require.Len(t, d.members().Members, 4)
 	before := d.info().LastBlockAppHash
-	for _, tx := range []string{"", "colour", "colour:green", ballotPrefix, ballotPrefix + strings.Repeat("0", 2*ballotSize)} {
+	for _, tx := range []string{"", "colour", "colour:green", rewritePrefix + "3d", rewritePrefix + "zz", ballotPrefix, ballotPrefix + strings.Repeat("0", 2*ballotSize)} {
 		require.Equal(t, CodeMalformed, d.check(tx).Code)
 		res := d.run(tx)
 		require.Equal(t, CodeMalformed, res.TxResults[0].Code)
@@ -174,6 +177,19 @@ func TestAppMatchesAMapWhateverTheHistory(t *testing.T) {
 			txs = append(txs, key+"="+value)
 		}
 		require.Equal(t, d.info().LastBlockAppHash, start(t, Options{}).run(txs...).AppHash)
+	})
+}
+
+func FuzzWrite(f *testing.F) {
+	f.Add([]byte("a=b"), uint64(1))
+	f.Add(Rewrite([]byte("=a"), nil, 0), uint64('='))
+	f.Fuzz(func(t *testing.T, tx []byte, salt uint64) {
+		if p, ok := splitWrite(tx); ok {
+			require.NotContains(t, string(p.Key), "=")
+			again, ok := splitWrite(Rewrite(p.Key, p.Value, salt))
+			require.True(t, ok && bytes.Equal(p.Key, again.Key) && bytes.Equal(p.Value, again.Value))
+			require.NotEqual(t, Rewrite(p.Key, p.Value, salt), Rewrite(p.Key, p.Value, salt+1))
+		}
 	})
 }
 

@@ -3,6 +3,8 @@ package kvstore
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"fmt"
 
@@ -14,8 +16,27 @@ import (
 
 var errNoEquals = errors.New(`the transaction has no "=": send key=value, such as colour=green`)
 
+const (
+	rewritePrefix = "write/1:"
+	saltSize      = 8
+)
+
+// Rewrite returns a transaction with the effect of key=value and other bytes for
+// each salt. A node runs the same bytes only once, so this is how a key gets back
+// a value that it had before.
+func Rewrite(key, value []byte, salt uint64) []byte {
+	salted := append(binary.BigEndian.AppendUint64(nil, salt), key...)
+	return hex.AppendEncode([]byte(rewritePrefix), append(append(salted, '='), value...))
+}
+
+// splitWrite reads both forms of a write. Either way the key has no "=".
 func splitWrite(tx []byte) (table.Pair, bool) {
 	key, value, ok := bytes.Cut(tx, []byte("="))
+	if digits, salted := bytes.CutPrefix(tx, []byte(rewritePrefix)); salted && !ok {
+		if raw, err := hex.AppendDecode(nil, digits); err == nil && len(raw) > saltSize {
+			key, value, ok = bytes.Cut(raw[saltSize:], []byte("="))
+		}
+	}
 	return table.Pair{Key: key, Value: value}, ok
 }
 
