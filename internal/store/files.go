@@ -2,6 +2,7 @@ package store
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,8 +47,12 @@ func listSegments(fs vfs.FS, dir string) ([]number, error) {
 func removeBelow(fs vfs.FS, dir string, keep number) error {
 	numbers, err := listSegments(fs, dir)
 	for _, n := range numbers {
-		if err == nil && n < keep {
-			err = fs.Remove(fs.PathJoin(dir, n.name()))
+		if n >= keep {
+			break
+		}
+		// Windows removes no file that a reader has open. It goes with the next one.
+		if err := fs.Remove(fs.PathJoin(dir, n.name())); err != nil && runtime.GOOS != "windows" {
+			return err
 		}
 	}
 	return err

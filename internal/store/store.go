@@ -110,7 +110,10 @@ func (s *Store) open() (err error) {
 	if s.signed, err = readSigned(s.opts); err != nil {
 		return err
 	}
-	for _, dir := range []string{s.opts.Home, s.Path(), s.Path(chainDir), s.Path(blocksDir)} {
+	if err := s.fs.MkdirAll(s.opts.Home, 0o700); err != nil {
+		return s.explain(err)
+	}
+	for _, dir := range []string{s.Path(), s.Path(chainDir), s.Path(blocksDir)} {
 		if err := disk.MakeDir(s.fs, dir); err != nil {
 			return s.explain(err)
 		}

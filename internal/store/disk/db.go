@@ -11,7 +11,7 @@ import (
 )
 
 // DB is a Pebble database of data that can be derived again. After its first
-// failed write it changes nothing more on disk, and every write returns that
+// failed write it changes nothing more on disk, and every call returns that
 // failure. Keys that begin with a zero byte are reserved.
 type DB struct {
 	dir  string
@@ -48,7 +48,8 @@ func OpenDB(fs vfs.FS, dir string, o DBOptions) (*DB, error) {
 		EventListener: &pebble.EventListener{
 			// The reader that meets damage gets an error.
 			DataCorruption:  func(pebble.DataCorruptionInfo) {},
-			BackgroundError: d.fuse.blow,
+			// Pebble would try again for ever, without a pause.
+			BackgroundError: d.fuse.halt,
 		},
 	}
 	opts.TargetFileSizes[0] = 4 << 20
@@ -105,19 +106,22 @@ func (d *DB) Dir() string { return d.dir }
 
 // Get returns a copy of a key's value.
 func (d *DB) Get(key []byte) (value []byte, found bool, err error) {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	if d.db == nil {
-		return nil, false, ErrClosed
-	}
-	v, closer, err := d.db.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, false, nil
-	}
+	var copied []byte
+	err = d.do(func(db *pebble.DB) error {
+		v, closer, err := db.Get(key)
+		if errors.Is(err, pebble.ErrNotFound) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		copied = append([]byte{}, v...)
+		return closer.Close()
+	})
 	if err != nil {
-		return nil, false, d.explain(err)
+		return nil, false, err
 	}
-	return append([]byte(nil), v...), true, closer.Close()
+	return copied, copied != nil, nil
 }
 
 // View gives visit an iterator over the keys from one up to, but not including,
@@ -133,7 +137,8 @@ func (d *DB) View(from, to []byte, visit func(*pebble.Iterator) error) error {
 		return d.explain(err)
 	}
 	err = visit(it)
-	if failed := errors.Join(it.Error(), it.Close()); failed != nil {
+	// Close reports what the iterator met, and may need a lock that a halted goroutine holds.
+	if failed := d.fuse.run(it.Close); failed != nil {
 		return d.explain(failed)
 	}
 	return err

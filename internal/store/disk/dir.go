@@ -15,10 +15,11 @@ func SyncDir(fs vfs.FS, dir string) error {
 	return errors.Join(d.Sync(), d.Close())
 }
 
-// MakeDir creates a directory whose parent is on disk, so that it outlasts a crash.
+// MakeDir creates a directory in a parent that is on disk. It syncs both, as a
+// process that was killed may have left entries that a power cut would take.
 func MakeDir(fs vfs.FS, dir string) error {
 	if err := fs.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	return SyncDir(fs, fs.PathDir(dir))
+	return errors.Join(SyncDir(fs, dir), SyncDir(fs, fs.PathDir(dir)))
 }

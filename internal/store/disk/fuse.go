@@ -32,6 +32,12 @@ func (f *fuse) blow(err error) {
 	})
 }
 
+// halt ends the work of one of Pebble's goroutines.
+func (f *fuse) halt(err error) {
+	f.blow(err)
+	select {}
+}
+
 // run does work that may never return.
 func (f *fuse) run(work func() error) error {
 	select {
@@ -89,8 +95,7 @@ func (fusedLogger) Infof(string, ...any)  {}
 func (fusedLogger) Errorf(string, ...any) {}
 
 func (l fusedLogger) Fatalf(format string, args ...any) {
-	l.fuse.blow(fmt.Errorf(format, args...))
-	select {}
+	l.fuse.halt(fmt.Errorf(format, args...))
 }
 
 type fusedFS struct {
@@ -106,8 +111,15 @@ func (s *fusedFS) open(open func() (vfs.File, error)) (vfs.File, error) {
 	return f, nil
 }
 
+// Create first syncs the directory. Pebble creates a manifest and then a marker
+// that names it, and does not open if a crash keeps only the marker.
 func (s *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
-	return s.open(func() (vfs.File, error) { return s.FS.Create(name, c) })
+	return s.open(func() (vfs.File, error) {
+		if err := SyncDir(s.FS, s.PathDir(name)); err != nil {
+			return nil, err
+		}
+		return s.FS.Create(name, c)
+	})
 }
 
 func (s *fusedFS) OpenReadWrite(name string, c vfs.DiskWriteCategory, o ...vfs.OpenOption) (vfs.File, error) {
