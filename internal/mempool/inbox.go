@@ -37,11 +37,16 @@ type Verdict struct {
 func (p *Pool) Receive(now time.Duration, from chain.MemberID, m *message.Batch) []*Job {
 	s := p.follow(from, m.Stream)
 	b := newBatch(m.Txs, m.Height)
-	if m.Seq < s.next || s.early[m.Seq] != nil || b.size > p.room(s.bytes) {
+	room := p.room(s.bytes)
+	if m.Seq > s.next {
+		// Its gap may never be filled, so it waits in its origin's reserve or not at all.
+		room = min(room, p.reserve()/int64(p.members)-s.bytes, p.reserve()-p.earlyBytes)
+	}
+	if m.Seq < s.next || s.early[m.Seq] != nil || b.size > room {
 		p.retire(b)
 	} else {
 		p.hold(b, &s.bytes)
-		s.early[m.Seq] = b
+		s.early[m.Seq], p.earlyBytes = b, p.earlyBytes+b.size
 	}
 	return p.drain(now, s)
 }
@@ -95,6 +100,7 @@ func (p *Pool) skip(s *stream, below message.BatchSeq) {
 	for _, seq := range gone {
 		if b := s.early[seq]; b != nil && seq < below {
 			delete(s.early, seq)
+			p.earlyBytes -= b.size
 			p.retire(b)
 		}
 	}
@@ -105,6 +111,7 @@ func (p *Pool) drain(now time.Duration, s *stream) []*Job {
 	var jobs []*Job
 	for b := s.early[s.next]; b != nil; b = s.early[s.next] {
 		delete(s.early, s.next)
+		p.earlyBytes -= b.size
 		// Some of it may have been committed before the window begins.
 		if !p.window.covers(b.height) {
 			p.retire(b)

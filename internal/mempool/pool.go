@@ -64,7 +64,10 @@ type Pool struct {
 
 	own     outbox
 	streams map[chain.MemberID]*stream
-	chase   chase
+	// earlyBytes of the bytes wait behind gaps in streams. They count against the
+	// reserve, so a pool with nothing pending has room for any batch of its peers.
+	earlyBytes int64
+	chase      chase
 }
 
 type place struct {
@@ -137,9 +140,11 @@ func (p *Pool) List(limit int) chain.Txs {
 // room is how many more bytes an origin may have held. A quarter of the pool is
 // reserved in equal shares, so that no flood from one member shuts out the rest.
 func (p *Pool) room(held int64) int64 {
-	reserve := p.limits.Bytes / 4
-	return min(p.limits.Bytes-p.bytes, max(p.limits.Bytes-reserve-p.bytes, reserve/int64(p.members)-held))
+	free := p.limits.Bytes - p.bytes
+	return min(free, max(free+p.earlyBytes-p.reserve(), p.reserve()/int64(p.members)-held))
 }
+
+func (p *Pool) reserve() int64 { return p.limits.Bytes / 4 }
 
 func newBatch(txs chain.Txs, height chain.Height) *batch {
 	b := &batch{name: message.BatchName(txs), txs: txs, height: height, size: batchOverhead}
