@@ -169,7 +169,9 @@ func (n *node) receive(from *node, p *parcel) {
 	n.w.traceDelivery(from, n, p)
 	n.w.digest.add(int64(from.index), p.bytes)
 	if n.misbehaves() {
-		n.sendAll(n.byzantine.Hear(p.message))
+		if n.sendAll(n.byzantine.Hear(p.message)); n.byzantine.Ignores(p.message) {
+			return
+		}
 	}
 	n.step(replica.Received{From: n.nameOf(from), Message: p.message})
 }

@@ -74,6 +74,13 @@ func (m *Member) Send(to []chain.MemberID, msg message.Message) []Post {
 	return m.posts
 }
 
+// Ignores reports whether the member keeps a message from its replica. One that
+// omits votes must not count them, or its certificates would show them.
+func (m *Member) Ignores(msg message.Message) bool {
+	votes, ok := msg.(*message.Votes)
+	return ok && m.Plan.Does(scenario.OmitVotes) && m.Victim(votes.Votes[0].Signer)
+}
+
 // Hear returns what the member sends of its own accord on getting a message.
 func (m *Member) Hear(msg message.Message) []Post {
 	m.posts = nil

@@ -157,6 +157,11 @@ func (d *draft) ambush() {
 
 func (d *draft) mishaps() {
 	d.horizon = d.millis(1500, 6000)
+	// On a quick network a node that is out for a moment falls hundreds of blocks behind.
+	if d.Nodes <= 5 && d.chance(4) {
+		base := scenario.Default()
+		d.Network, d.Costs, d.Load.Pause, d.horizon = base.Network, base.Costs, 0, d.horizon/3
+	}
 	if d.chance(60) {
 		d.corrupt(scenario.Behaviours()...)
 	}
@@ -171,13 +176,32 @@ func (d *draft) mishaps() {
 	for range d.dice.IntN(7) {
 		d.Faults = append(d.Faults, d.fault(pick(d, kinds...)))
 	}
+	if d.chance(5) {
+		d.outage()
+	}
 	d.Heal = scenario.Heal{At: d.horizon, OnlyQuorum: len(d.Changes) == 0 && d.chance(50)}
 	// One node may lose its data, if others are sure to hold what it had.
 	if n := scenario.Node(d.dice.IntN(d.Nodes)); !d.Heal.OnlyQuorum && len(d.Changes) == 0 && 3*d.Power(n) < d.total() && d.chance(30) {
-		d.Faults = append(d.Faults, scenario.Fault{
-			Kind: pick(d, scenario.Wipe, scenario.Restore), Nodes: []scenario.Node{n}, At: d.instant(), For: d.millis(1, 1000),
-		})
+		f := scenario.Fault{Kind: pick(d, scenario.Wipe, scenario.Restore, scenario.Prune), Nodes: []scenario.Node{n}, At: d.instant()}
+		if f.Kind == scenario.Prune {
+			f.Keep = 1 + d.dice.IntN(3)
+		} else {
+			f.For = d.millis(1, 1000)
+		}
+		d.Faults = append(d.Faults, f)
 	}
+}
+
+// outage ends the faults with a long one, in which all that waits grows old.
+func (d *draft) outage() {
+	f := scenario.Fault{Kind: scenario.Partition, At: d.instant(), Unnoticed: d.chance(50)}
+	if d.chance(50) {
+		f.Kind, f.Unnoticed = pick(d, scenario.Crash, scenario.Pause, scenario.Reject), false
+	}
+	for n := range scenario.Node((d.Nodes + 1) / 2) {
+		f.Nodes = append(f.Nodes, n)
+	}
+	d.Faults, d.horizon = append(d.Faults, f), d.horizon+d.millis(10_000, 40_000)
 }
 
 func (d *draft) fault(kind scenario.FaultKind) scenario.Fault {
