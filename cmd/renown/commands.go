@@ -5,6 +5,7 @@ import "github.com/spf13/cobra"
 // commands lists every command, in the order of the help.
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		upCommand(),
 		putCommand(),
 		getCommand(),
 		statusCommand(),
@@ -12,7 +13,10 @@ func commands() []*cobra.Command {
 		testnetCommand(),
 		initCommand(),
 		genesisCommand(),
+		nodeCommand(),
 		memberCommand(),
+		auditCommand(),
+		repairCommand(),
 		simCommand(),
 		benchCommand(),
 		versionCommand(),

@@ -2,10 +2,14 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/renown-bft/renown/internal/ahp"
 	"github.com/renown-bft/renown/internal/devnet"
 	"github.com/renown-bft/renown/internal/protocol/catalog"
 )
@@ -27,6 +31,13 @@ func addProtocol(cmd *cobra.Command, name *string, settings *[]string) {
 	}
 	cmd.Flags().StringVar(name, "protocol", catalog.Default().Name, "one of "+strings.Join(names, ", "))
 	cmd.Flags().StringArrayVar(settings, "set", nil, "change a setting of the protocol, as `NAME=VALUE`; may be repeated")
+	cmd.Flags().Func("judgments", "grade behaviours by the AHP matrices in `FILE`, for a protocol that has levels", func(path string) error {
+		levels, err := ahp.Load(path)
+		for _, name := range slices.Sorted(maps.Keys(levels)) {
+			*settings = append(*settings, fmt.Sprint(name, "=", levels[name]))
+		}
+		return err
+	})
 	// Registering fails only for a flag that does not exist.
 	_ = cmd.RegisterFlagCompletionFunc("protocol", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
 }

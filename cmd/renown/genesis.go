@@ -43,7 +43,7 @@ from a CometBFT genesis, and the cards add each validator's name and address.`,
 	cmd.Flags().StringVar(&f.appState, "app-state", "", "a JSON `FILE` to give the app at the start")
 	cmd.Flags().StringVar(&f.out, "out", home.GenesisFile, "the `FILE` to write, which must not exist")
 	show := cmd.Flags().String("show", "", "write nothing: check and describe the genesis in `FILE`")
-	for _, other := range []string{"chain-id", "protocol", "set", "import", "app-state", "out"} {
+	for _, other := range []string{"chain-id", "protocol", "set", "judgments", "import", "app-state", "out"} {
 		cmd.MarkFlagsMutuallyExclusive("show", other)
 	}
 	addJSON(cmd)

@@ -14,6 +14,7 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
+	"github.com/renown-bft/renown/internal/ahp"
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/devnet"
 	"github.com/renown-bft/renown/internal/home"
@@ -34,6 +35,21 @@ func TestTestnetLaysOutHomesOnce(t *testing.T) {
 	require.Equal(t, setting.Default+1, last.Chain.Genesis.Settings[setting.Name])
 	require.Equal(t, "127.0.0.1:9005", last.Config.RPC.Listen)
 	require.Equal(t, chain.Founder{Member: chain.Member{Key: last.PubKey(), Name: "node2", Power: 1}, Address: "127.0.0.1:9004"}, last.Chain.Genesis.Founders[2])
+}
+
+func TestJudgmentsBecomeSettings(t *testing.T) {
+	t.Chdir(t.TempDir())
+	require.NoError(t, os.WriteFile("ahp.toml", []byte(ahp.Template()), 0o600))
+	levels, err := ahp.Load("ahp.toml")
+	require.NoError(t, err)
+	args := []string{"testnet", "--out", "net", "--protocol", "bw-pbft"}
+	for name, level := range levels {
+		args = append(args, "--set", fmt.Sprint(name, "=", level%4+1)) // the file, being later, outranks these
+	}
+	succeeds(t, append(args, "--judgments", "ahp.toml")...)
+	h, err := home.Load("net/node0")
+	require.NoError(t, err)
+	require.Subset(t, h.Chain.Genesis.Settings, levels)
 }
 
 func TestCardsMakeAGenesis(t *testing.T) {

@@ -22,6 +22,7 @@ const (
 )
 
 func main() {
+	cobra.EnableCommandSorting = false
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean stop, and a second one ends the process.
 	context.AfterFunc(ctx, stop)
@@ -29,7 +30,6 @@ func main() {
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exit int) {
-	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:   "renown",
 		Short: "A BFT consensus engine that keeps score of its members",

@@ -105,6 +105,9 @@ func (c *Client) Call(ctx context.Context, method string, params Params, result 
 		Error  *api.Error      `json:"error"`
 	}
 	if err = json.Unmarshal(raw, &reply); err == nil && reply.Error != nil {
+		if reply.Error.Code == api.MethodNotFound && reply.Error.Data == "" {
+			reply.Error.Data = fmt.Sprintf("%s has no route %s: is it a Renown node?", c, method)
+		}
 		return reply.Error
 	}
 	if err != nil || string(reply.Result) == "null" || json.Unmarshal(reply.Result, result) != nil {

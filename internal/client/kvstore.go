@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/kvstore"
@@ -11,7 +12,7 @@ import (
 )
 
 // Put stores a value in a kvstore. The same bytes do not run twice within the
-// replay window, so it must not pass off an earlier receipt as this write's.
+// replay window, so a write that was made before goes again with a salt.
 func (c *Client) Put(ctx context.Context, key, value string) (api.Receipt, error) {
 	before, err := c.Status(ctx)
 	if err != nil {
@@ -20,7 +21,7 @@ func (c *Client) Put(ctx context.Context, key, value string) (api.Receipt, error
 	receipt, err := c.Commit(ctx, []byte(key+"="+value))
 	refusal, refused := errors.AsType[*api.Error](err)
 	if refused && refusal.Code == api.AlreadyCommitted || err == nil && receipt.Height <= before.Sync.Height {
-		return api.Receipt{}, errors.New("this very write was committed before, and a transaction runs only once: nothing changed")
+		return c.Commit(ctx, kvstore.Rewrite([]byte(key), []byte(value), rand.Uint64()))
 	}
 	return receipt, err
 }
@@ -28,12 +29,8 @@ func (c *Client) Put(ctx context.Context, key, value string) (api.Receipt, error
 // Membership reads a kvstore's members and open proposals, from a node that
 // must be of the chain with the given genesis.
 func (c *Client) Membership(ctx context.Context, genesis chain.Hash) (*kvstore.Membership, error) {
-	s, err := c.Status(ctx)
-	if err != nil {
+	if err := c.requireChain(ctx, genesis); err != nil {
 		return nil, err
-	}
-	if s.Consensus.GenesisHash != genesis.String() {
-		return nil, fmt.Errorf("%s has genesis %q, but the home has %s: name a node of the home's network", c, s.Consensus.GenesisHash, genesis)
 	}
 	// The app stores its members with the first block.
 	if err := c.AwaitHeight(ctx, 1); err != nil {
@@ -48,4 +45,13 @@ func (c *Client) Membership(ctx context.Context, genesis chain.Hash) (*kvstore.M
 		return nil, fmt.Errorf("only kvstore takes its members from these commands, and %s seems to run another app: %w", c, err)
 	}
 	return m, nil
+}
+
+// requireChain catches a mistaken address. It takes the node's word.
+func (c *Client) requireChain(ctx context.Context, genesis chain.Hash) error {
+	s, err := c.Status(ctx)
+	if err == nil && s.Consensus.GenesisHash != genesis.String() {
+		return fmt.Errorf("%s has the genesis %q, not %s: it is a node of another network", c, s.Consensus.GenesisHash, genesis)
+	}
+	return err
 }
