@@ -70,7 +70,10 @@ func (e *Engine) execute(x replica.Execute) error {
 	if outcome.Ignored != nil {
 		e.log.Error("ignoring updates from the app", "height", x.Before.Height, "reason", outcome.Ignored)
 	}
-	if err := (stored{e.store}).SaveOutcome(x.Before.Height, outcome); err != nil {
+	if err := e.store.SetReply(x.Before.Height, outcome.Reply, &outcome.Execution); err != nil {
+		return err
+	}
+	if err := e.store.Sync(); err != nil {
 		return err
 	}
 	if e.index != nil {

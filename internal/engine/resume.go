@@ -2,20 +2,16 @@ package engine
 
 import (
 	"context"
-	"errors"
 
-	"github.com/renown-bft/renown/internal/app"
-	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/core"
 	"github.com/renown-bft/renown/internal/mempool"
 	"github.com/renown-bft/renown/internal/replica"
-	"github.com/renown-bft/renown/internal/store"
 )
 
 // resume brings the application up to the stored chain, and gathers all that
 // the replica starts from.
 func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
-	at, err := e.app.Handshake(ctx, e.home.Chain, stored{e.store})
+	at, err := e.app.Handshake(ctx, e.home.Chain, e.store)
 	if err != nil {
 		return replica.Resume{}, err
 	}
@@ -34,7 +30,7 @@ func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
 	size := e.home.Config.Mempool.ReplayWindow
 	if at.State.First() {
 		from.Window = mempool.NewWindow(size, 0)
-		return from, e.store.Begin(at.State, &at.Execution, nil)
+		return from, nil
 	}
 
 	last := at.State.Height - 1
@@ -52,29 +48,4 @@ func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
 	}
 	from.Window.Add(last, nil)
 	return from, nil
-}
-
-// stored is the store as the handshake sees it.
-type stored struct{ *store.Store }
-
-func (s stored) Heights() (base, top chain.Height) {
-	if tip := s.Tip(); tip == nil || tip.First() {
-		return s.Base(), 0
-	}
-	return s.Base(), s.Latest()
-}
-
-func (s stored) Execution(h chain.Height) (*chain.Execution, error) {
-	execution, err := s.Store.Execution(h)
-	if errors.Is(err, store.ErrNotStored) {
-		return nil, nil
-	}
-	return execution, err
-}
-
-func (s stored) SaveOutcome(h chain.Height, o app.Outcome) error {
-	if err := s.SetReply(h, o.Reply, &o.Execution); err != nil {
-		return err
-	}
-	return s.Sync()
 }

@@ -1,0 +1,89 @@
+package engine_test
+
+import (
+	"net"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/engine"
+	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/p2p"
+	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/wire"
+)
+
+// mockPeer holds a link to one node, and sends whatever a test gives it.
+type mockPeer struct {
+	*p2p.Network
+	ups, downs atomic.Int64
+}
+
+func (m *mockPeer) PeerUp(chain.PubKey)                      { m.ups.Add(1) }
+func (m *mockPeer) PeerDown(chain.PubKey)                    { m.downs.Add(1) }
+func (*mockPeer) Frame(chain.PubKey, p2p.Lane, []byte) error { return nil }
+func (*mockPeer) Refused(chain.PubKey, p2p.Refusal)          {}
+
+func dial(t *testing.T, key *sigs.Key, target *home.Home) *mockPeer {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	m := &mockPeer{}
+	// Its own limit is above the node's, so that it can send too much.
+	m.Network, err = p2p.New(p2p.Config{Signer: key, Genesis: target.Chain.Domain.Genesis, Listener: listener, Control: p2p.Limits{FrameBytes: 8 << 20}})
+	require.NoError(t, err)
+	m.SetPeers([]p2p.Peer{{Key: target.PubKey(), Addr: target.Config.P2P.Listen}})
+	m.Start(m)
+	t.Cleanup(m.Close)
+	return m
+}
+
+func TestABadMessageDropsThatLinkAndNothingElse(t *testing.T) {
+	const farHeight = 1 << 40
+	for name, frame := range map[string]func(*sigs.Key, chain.Domain) []byte{
+		"garbage":   func(*sigs.Key, chain.Domain) []byte { return []byte("not a message") },
+		"oversized": func(*sigs.Key, chain.Domain) []byte { return make([]byte, 2<<20) },
+		"malformed": func(*sigs.Key, chain.Domain) []byte { return wire.Encode(&message.Votes{}) },
+		"another's vote": func(key *sigs.Key, d chain.Domain) []byte {
+			v := chain.Vote{Kind: chain.Commit, Height: farHeight, Block: chain.Hash{1}, Signer: 1}
+			d.Sign(key, &v)
+			return wire.Encode(&message.Votes{Votes: []chain.Vote{v}})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			homes := writeHomes(t)
+			nodes := startAll(t, homes[:3])
+			key, err := sigs.FromPrivate(homes[3].Key)
+			require.NoError(t, err)
+			peer := dial(t, key, homes[0])
+			eventually(t, "all link", func() bool { return peer.ups.Load() == 1 && len(nodes[0].Status().Peers) == 3 })
+
+			require.True(t, peer.Send(homes[0].PubKey(), p2p.Control, frame(key, homes[0].Chain.Domain)))
+			eventually(t, "the link drops", func() bool { return peer.downs.Load() > 0 })
+			commit(t, nodes[0], tx("still=working"))
+		})
+	}
+}
+
+func TestAStrangerGetsNoLinkButAnAdmittedObserverFollows(t *testing.T) {
+	t.Parallel()
+	homes := writeHomes(t)
+	observer := writeHomes(t)[0]
+	observer.Chain = homes[0].Chain
+	homes[1].Config.P2P.Observers = []chain.PubKey{observer.PubKey()}
+	nodes := startAll(t, homes)
+
+	stranger := dial(t, sigs.FromSeed([32]byte{1}), homes[0])
+	eventually(t, "the stranger is turned away", func() bool { return stranger.Peers()[0].LastError != "" })
+
+	before := tx("before=1")
+	commit(t, nodes[0], before)
+	follower := start(t, engine.Options{Home: observer})
+	awaitCommit(t, follower, before.Hashes[0])
+	commit(t, follower, tx("through=observer"))
+	require.Zero(t, stranger.ups.Load())
+}
