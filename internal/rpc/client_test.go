@@ -160,7 +160,7 @@ func TestCometBFTsClientUsesTheNodeAndTheApp(t *testing.T) {
 	query := must(c.ABCIQueryWithOptions(ctx, "/p", []byte("k\x00"), cmtclient.ABCIQueryOptions{Height: 3, Prove: true}))(t)
 	equal(t, "query", &query.Response, must(n.Query(ctx, &abci.RequestQuery{Path: "/p", Data: []byte("k\x00"), Height: 3, Prove: true}))(t))
 	equal(t, "no proof", must(c.ABCIQuery(ctx, "", nil))(t).Response.ProofOps, nil)
-	equal(t, "check", must(c.CheckTx(ctx, []byte("bad")))(t).ResponseCheckTx.String(), rejection.String())
+	equal(t, "check", must(c.CheckTx(ctx, []byte("bad")))(t).String(), rejection.String())
 
 	hash := hashOf("bad")
 	equal(t, "rejected", *must(c.BroadcastTxSync(ctx, []byte("bad")))(t), ctypes.ResultBroadcastTx{Code: 7, Data: rejection.Data, Log: rejection.Log, Codespace: "app", Hash: hash[:]})

@@ -144,7 +144,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		},
 	}
 	failed := make(chan error, 1)
-	go func() { failed <- web.Serve(listener) }()
+	s.running.Go(func() { failed <- web.Serve(listener) })
 
 	var err error
 	select {
@@ -156,9 +156,6 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopGrace)
 	defer cancel()
 	_ = web.Shutdown(grace) // whoever outlasts the grace is closed below
-	if err == nil {
-		<-failed
-	}
 	s.conns.CloseAll()
 	s.running.Wait()
 	return err

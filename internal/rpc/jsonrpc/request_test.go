@@ -75,7 +75,7 @@ func FuzzParse(f *testing.F) {
 		`{"jsonrpc":"2.0","id":1,"method":"status"}`,
 		`[{"id":"a\"","METHOD":"b\u00e9","params":{"tx":"0123456789abcdef\\0123456789","n":-1.5e+3}},{"id":null,"params":[true,false,null]},3]`,
 		`{"params":{"a":{"b":[[]]},"a":"\ud800"},"id":-0,"method":"\ud83d\ude00"}`,
-		"{\"id\":01}", "[1,]", "\"\x7f\xff\x1f\"", "1e", "-", "tru", `"\u12g4"`, "{}\x00",
+		"\"0123\n456789abcdef\"", "{\"id\":01}", "[1,]", "\"\x7f\xff\x1f\"", "1e", "-", "tru", `"\u12g4"`, "{}\x00",
 	} {
 		f.Add([]byte(seed))
 	}
