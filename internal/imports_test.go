@@ -22,7 +22,7 @@ var layers = []string{"canon", "fixed", "chain", "core", "route", "protocol", "l
 
 // pureLibraries is all that a pure package may take from the standard library.
 var pureLibraries = []string{
-	"bytes", "cmp", "crypto/sha256", "encoding/binary", "encoding/hex", "encoding/json", "errors", "fmt", "iter", "maps",
+	"bytes", "cmp", "crypto/sha256", "encoding/binary", "encoding/hex", "encoding/json", "errors", "fmt", "hash/maphash", "iter", "maps",
 	"math", "math/big", "math/bits", "slices", "strconv", "strings", "time", "unicode", "unicode/utf8",
 }
 

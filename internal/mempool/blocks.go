@@ -61,7 +61,7 @@ func (p *Pool) Reap(now time.Duration, maxBytes int64, maxGas chain.Gas) chain.T
 func (p *Pool) Abbreviate(txs chain.Txs) []message.Part {
 	var parts []message.Part
 	for i := 0; i < txs.Len(); {
-		at, ok := p.live[txs.Hashes[i]]
+		at, ok := p.live.get(&txs.Hashes[i])
 		end := i + 1
 		if ok {
 			for held := at.batch.txs.Hashes[at.index:]; end < txs.Len() && end-i < len(held) && held[end-i] == txs.Hashes[end]; {
@@ -107,14 +107,12 @@ const (
 // been left out for so long that it is evicted.
 func (p *Pool) Commit(now time.Duration, b *chain.Block) (evicted []chain.Hash) {
 	p.window.Add(b.Header.Height, b.Txs.Hashes)
-	before := len(p.live)
+	moved := false
 	for i := range b.Txs.Hashes {
-		if at, ok := p.live[b.Txs.Hashes[i]]; ok {
-			at.batch.committed++
-			p.remove(at)
-		}
+		p.live.warm(b.Txs.Hashes, i)
+		moved = p.remove(&b.Txs.Hashes[i], true) || moved
 	}
-	if b.Header.FollowUp == 0 && len(p.live) == before {
+	if b.Header.FollowUp == 0 && !moved {
 		evicted = p.strike(now)
 	}
 	p.tidy()
@@ -133,7 +131,7 @@ func (p *Pool) strike(now time.Duration) (evicted []chain.Hash) {
 		for i := 0; b.strikes >= evictStrikes && age >= evictAfter && b.left > 0; i++ {
 			if b.pending[i] {
 				evicted = append(evicted, b.txs.Hashes[i])
-				p.remove(place{b, i})
+				p.remove(&b.txs.Hashes[i], false)
 			}
 		}
 		return true

@@ -140,7 +140,7 @@ func (b *batch) job() *Job {
 
 // Recheck returns the job of asking again about all that is pending, or nil.
 func (p *Pool) Recheck() *Job {
-	if txs := p.List(len(p.live)); txs.Len() > 0 {
+	if txs := p.List(p.live.count); txs.Len() > 0 {
 		return &Job{Txs: txs, Recheck: true}
 	}
 	return nil
@@ -158,14 +158,13 @@ func (p *Pool) Screened(j *Job, verdicts []Verdict) {
 		if v.Accepted && (b == nil || v.Gas == 0) {
 			continue
 		}
-		at, ok := p.live[j.Txs.Hashes[i]]
+		at, ok := p.live.get(&j.Txs.Hashes[i])
 		switch {
 		case !ok || b != nil && at.batch != b:
 		case v.Accepted:
 			b.gas[at.index] = v.Gas
 		default:
-			p.remove(at)
-			removed = true
+			removed = p.remove(&j.Txs.Hashes[i], false)
 		}
 	}
 	if removed {

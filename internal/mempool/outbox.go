@@ -37,6 +37,7 @@ func (p *Pool) Vet(txs chain.Txs) []error {
 	refusals := make([]error, txs.Len())
 	room := p.room(p.own.bytes) - batchOverhead
 	for i := range txs.Hashes {
+		p.warm(txs.Hashes, i)
 		if _, done := p.window.find(&txs.Hashes[i]); done {
 			refusals[i] = ErrCommitted
 		} else if p.Pending(txs.Hashes[i]) {

@@ -52,7 +52,7 @@ type Pool struct {
 	limits  Limits
 	members int
 
-	live    map[chain.Hash]place
+	live    *table[place]
 	window  *Window
 	queue   []*batch // taken, oldest first
 	bytes   int64
@@ -99,7 +99,7 @@ func (b *batch) ready() bool { return b.left > 0 && b.gas != nil }
 func New(limits Limits, run message.Run, window *Window) *Pool {
 	return &Pool{
 		limits: limits, members: 1, window: window, readyAt: Never, own: outbox{run: run},
-		live: map[chain.Hash]place{}, named: map[chain.Hash]*batch{}, streams: map[chain.MemberID]*stream{},
+		live: newTable[place](), named: map[chain.Hash]*batch{}, streams: map[chain.MemberID]*stream{},
 	}
 }
 
@@ -107,14 +107,14 @@ func New(limits Limits, run message.Run, window *Window) *Pool {
 func (p *Pool) Share(members int) { p.members = members }
 
 // Len counts the pending transactions.
-func (p *Pool) Len() int { return len(p.live) }
+func (p *Pool) Len() int { return p.live.count }
 
 // Bytes is what counts against Limits.Bytes.
 func (p *Pool) Bytes() int64 { return p.bytes }
 
 // Pending reports whether a transaction waits for a block.
 func (p *Pool) Pending(tx chain.Hash) bool {
-	_, ok := p.live[tx]
+	_, ok := p.live.get(&tx)
 	return ok
 }
 
@@ -123,7 +123,7 @@ func (p *Pool) Committed(tx chain.Hash) (chain.Height, bool) { return p.window.f
 
 // List returns the oldest pending transactions, up to limit.
 func (p *Pool) List(limit int) chain.Txs {
-	txs := chain.MakeTxs(min(limit, len(p.live)))
+	txs := chain.MakeTxs(min(limit, p.live.count))
 	for _, b := range p.queue {
 		for i := 0; b.ready() && i < len(b.pending); i++ {
 			if txs.Len() == limit {
@@ -166,11 +166,11 @@ func (p *Pool) hold(b *batch, account *int64) {
 func (p *Pool) take(b *batch, now time.Duration) {
 	b.arrived, b.pending = now, make([]bool, b.txs.Len())
 	for i := range b.txs.Hashes {
+		p.warm(b.txs.Hashes, i)
 		tx := &b.txs.Hashes[i]
 		if _, done := p.window.find(tx); done {
 			b.committed++
-		} else if _, twice := p.live[*tx]; !twice {
-			p.live[*tx] = place{b, i}
+		} else if p.live.add(tx, place{b, i}) {
 			b.pending[i] = true
 			b.left++
 		}
@@ -182,14 +182,30 @@ func (p *Pool) take(b *batch, now time.Duration) {
 	p.queue = append(p.queue, b)
 }
 
-// remove ends one pending transaction.
-func (p *Pool) remove(at place) {
+// warm readies the look-ups that a new transaction needs; see table.warm.
+func (p *Pool) warm(txs []chain.Hash, i int) {
+	if i%warmRun == 0 {
+		p.window.old.warm(txs, i)
+		p.window.young.warm(txs, i)
+		p.live.warm(txs, i)
+	}
+}
+
+// remove ends a transaction, and reports whether it was pending.
+func (p *Pool) remove(tx *chain.Hash, committed bool) bool {
+	at, ok := p.live.take(tx)
+	if !ok {
+		return false
+	}
 	b := at.batch
-	delete(p.live, b.txs.Hashes[at.index])
+	if committed {
+		b.committed++
+	}
 	b.pending[at.index] = false
 	if b.left--; b.left == 0 {
 		p.retire(b)
 	}
+	return true
 }
 
 // retire frees the room of a batch that has nothing pending. One that is not

@@ -7,41 +7,37 @@ import "github.com/renown-bft/renown/internal/chain"
 // costs nothing for each transaction.
 type Window struct {
 	size         int
-	young, old   map[fingerprint]chain.Height
+	young, old   *table[chain.Height]
 	youngFrom    chain.Height
 	from, height chain.Height
 }
-
-// fingerprint is half a hash: finding a second transaction for a given one
-// takes 2^128 tries, and a pair made to collide only harms its maker.
-type fingerprint [16]byte
 
 // NewWindow returns a window of at least size transactions, to be given every
 // block from a height on. From the chain's first block, give 0.
 func NewWindow(size int, from chain.Height) *Window {
 	return &Window{size: size, from: from, youngFrom: from, height: from - 1,
-		young: map[fingerprint]chain.Height{}, old: map[fingerprint]chain.Height{}}
+		young: newTable[chain.Height](), old: newTable[chain.Height]()}
 }
 
 // Add records the transactions of the next block. Empty blocks may be left out.
 func (w *Window) Add(height chain.Height, txs []chain.Hash) {
-	if len(w.young) >= w.size {
-		clear(w.old)
+	if w.young.count >= w.size {
+		w.old.clear()
 		w.young, w.old = w.old, w.young
 		w.from, w.youngFrom = w.youngFrom, height
 	}
 	for i := range txs {
-		w.young[fingerprint(txs[i][:16])] = height
+		w.young.warm(txs, i)
+		w.young.add(&txs[i], height)
 	}
 	w.height = height
 }
 
 func (w *Window) find(tx *chain.Hash) (chain.Height, bool) {
-	if h, ok := w.old[fingerprint(tx[:16])]; ok {
+	if h, ok := w.old.get(tx); ok {
 		return h, true
 	}
-	h, ok := w.young[fingerprint(tx[:16])]
-	return h, ok
+	return w.young.get(tx)
 }
 
 // covers reports whether the window holds every block after the height.
