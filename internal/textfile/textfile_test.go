@@ -2,6 +2,7 @@ package textfile
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -126,6 +127,25 @@ func TestOnlyRealNestingCounts(t *testing.T) {
 	s, err := decode("f.json", `{"name": "\"`+many+`", "state": `+deepest+`}`)
 	require.NoError(t, err)
 	require.Equal(t, deepest, string(s.State))
+}
+
+func TestManyKeysAreRefusedButLongListsAreNot(t *testing.T) {
+	repeated := func(format string) string {
+		var b strings.Builder
+		for i := range maxKeys + 1 {
+			fmt.Fprintf(&b, format, i)
+		}
+		return b.String()
+	}
+	for _, text := range []string{repeated("k%d = 1\n"), repeated("[[t%d]]\n"), "a = {" + repeated("k%d = 1,") + "}"} {
+		_, err := decode("f.toml", text)
+		require.ErrorContains(t, err, "limit of 10000 different keys")
+	}
+	for _, text := range []string{repeated("[[parts]]\nshare = %d.5\n"), "parts = [" + repeated("{share = %d.5},\n") + "]"} {
+		s, err := decode("f.toml", text)
+		require.NoError(t, err)
+		require.Len(t, s.Parts, maxKeys+1)
+	}
 }
 
 func TestAFileOverTheLimitIsRefusedUnread(t *testing.T) {

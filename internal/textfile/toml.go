@@ -24,8 +24,8 @@ func (f *File) TOML(v any) error { return f.decodeTOML(v, false) }
 func (f *File) PeekTOML(v any) error { return f.decodeTOML(v, true) }
 
 func (f *File) decodeTOML(v any, loose bool) error {
-	if at := tooDeepTOML(f.Text); at >= 0 {
-		return f.tooDeep(at)
+	if err := f.checkTOML(); err != nil {
+		return err
 	}
 	var parsed map[string]any
 	if err := toml.Unmarshal(f.Text, &parsed); err != nil {
@@ -74,10 +74,21 @@ func fromTOML(value any) any {
 	return fmt.Sprint(value)
 }
 
-// tooDeepTOML is the offset at which brackets or the parts of one dotted key
-// pass the limit, or -1. It runs before the parser, which would build them all.
-func tooDeepTOML(text []byte) int {
-	depth, dots := 0, 0
+// maxKeys bounds the keys of a TOML file, those of a list of tables counting
+// once. The parser's time grows with their square.
+const maxKeys = 10_000
+
+// checkTOML applies the limits before the parser builds anything.
+func (f *File) checkTOML() error {
+	var (
+		text       = f.Text
+		open       []int // for each open bracket, the count of keys before it
+		dots, keys int
+		inValue    bool
+		table      string
+		tableStart int
+		tableKeys  = make(map[string]int) // of each table's last entry
+	)
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
 		case '#':
@@ -87,19 +98,41 @@ func tooDeepTOML(text []byte) int {
 		case '"', '\'':
 			i = endOfString(text, i)
 		case '[', '{':
-			depth++
+			if len(open) == 0 {
+				tableStart = i
+			}
+			open = append(open, keys)
 		case ']', '}':
-			depth--
+			if len(open) == 0 {
+				break
+			}
+			keys, open = open[len(open)-1], open[:len(open)-1]
+			if len(open) == 0 && !inValue {
+				table = string(text[tableStart:i])
+				keys += 1 + dots - tableKeys[table]
+				tableKeys[table] = 1 + dots
+			}
 		case '.':
 			dots++
-		case '\n', '=', ',':
+		case '=':
+			keys += 1 + dots
+			if len(open) == 0 {
+				tableKeys[table] += 1 + dots
+			}
+			dots, inValue = 0, true
+		case '\n':
+			dots, inValue = 0, len(open) > 0
+		case ',':
 			dots = 0
 		}
-		if depth+dots > MaxDepth {
-			return i
+		if len(open)+dots > MaxDepth {
+			return f.tooDeep(i)
+		}
+		if keys > maxKeys {
+			return f.atOffset(i, fmt.Errorf("has more than the limit of %d different keys", maxKeys))
 		}
 	}
-	return -1
+	return nil
 }
 
 // endOfString is the offset of the last quote of the string that opens at i.
