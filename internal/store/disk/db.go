@@ -47,7 +47,7 @@ func OpenDB(fs vfs.FS, dir string, o DBOptions) (*DB, error) {
 		L0CompactionThreshold: 4, L0StopWritesThreshold: 64,
 		EventListener: &pebble.EventListener{
 			// The reader that meets damage gets an error.
-			DataCorruption:  func(pebble.DataCorruptionInfo) {},
+			DataCorruption: func(pebble.DataCorruptionInfo) {},
 			// Pebble would try again for ever, without a pause.
 			BackgroundError: d.fuse.halt,
 		},
