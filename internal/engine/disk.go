@@ -43,7 +43,9 @@ func (e *Engine) serveAll(requests []replica.Serve) error {
 		switch {
 		case err == nil:
 			e.send(&message.Finals{Blocks: blocks}, r.To)
-		case !errors.Is(err, store.ErrPruned) && !errors.Is(err, store.ErrNotStored):
+		case errors.Is(err, store.ErrPruned):
+			e.snapshots.SayPruned(key)
+		case !errors.Is(err, store.ErrNotStored):
 			// Damage to old blocks need not stop this node from deciding new ones.
 			e.log.Error("cannot serve stored blocks", "from", r.From, "reason", err)
 		}

@@ -30,6 +30,7 @@ import (
 	"github.com/renown-bft/renown/internal/replica"
 	"github.com/renown-bft/renown/internal/rpc"
 	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/snapshot"
 	"github.com/renown-bft/renown/internal/store"
 )
 
@@ -80,6 +81,8 @@ type Engine struct {
 	links     *links
 	gauges    gauges
 	fates     fates
+	leavers   leavers
+	snapshots *snapshot.Server
 
 	ctx     context.Context
 	fail    context.CancelCauseFunc
@@ -92,7 +95,7 @@ type Engine struct {
 var errStopped = errors.New("the node is stopping")
 
 // Start opens a home, brings its application up to its chain, and joins the
-// network. The context bounds the start only.
+// network. That includes any join by snapshot. The context bounds the start only.
 func Start(ctx context.Context, o Options) (*Engine, error) {
 	if o.Log == nil {
 		o.Log = slog.Default()
@@ -118,6 +121,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 	e.work(func() error { return e.serves.drain(e.ctx, e.serveAll) })
 	e.work(func() error { return e.prunes.drain(e.ctx, e.prune) })
 	e.work(func() error { return e.rpc.Serve(e.ctx, clients) })
+	e.workers.Go(func() { e.snapshots.Run(e.ctx) })
 	e.net.Start(handler{e})
 	go e.supervise()
 	return e, nil

@@ -23,6 +23,7 @@ func (e *Engine) call(call replica.Effect) (err error) {
 	var answer replica.Event
 	switch c := call.(type) {
 	case replica.Build:
+		c = e.fit(c)
 		built := replica.Built{Height: c.Head.Header.Height, Round: c.Head.Header.Round}
 		built.Txs, err = e.app.Build(c.State, c.Head, c.Parent, c.Txs, c.MaxTxBytes)
 		answer = built

@@ -8,6 +8,7 @@ import (
 	"github.com/renown-bft/renown/internal/p2p"
 	"github.com/renown-bft/renown/internal/replica"
 	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/snapshot"
 	"github.com/renown-bft/renown/internal/wire"
 )
 
@@ -43,6 +44,9 @@ func (e handler) Frame(key chain.PubKey, _ p2p.Lane, frame []byte) error {
 	from, ok := e.directory.Load().ids[key]
 	if !ok {
 		return nil
+	}
+	if snapshot.Owns(frame) {
+		return e.snapshotFrame(key, frame)
 	}
 	m, err := wire.Decode(frame)
 	if err != nil || replica.Obsolete(m, chain.Height(e.gauges.height.Load())) {

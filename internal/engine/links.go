@@ -18,6 +18,7 @@ type links struct {
 	// admitted is closed once a quorum has let this run of the key in. Until
 	// then the node promises nothing, in case another process holds the key.
 	admitted chan struct{}
+	stranded bool // the log has said that peers keep no block old enough
 }
 
 func newLinks() *links {
@@ -125,6 +126,7 @@ func (e *Engine) reconsider() {
 // reseat follows a change of the roster.
 func (e *Engine) reseat(roster chain.Roster) {
 	d := newDirectory(e.home, roster)
+	e.noteChanges(e.directory.Load().roster, roster)
 	e.checker.SetRoster(roster)
 	e.links.mu.Lock()
 	e.directory.Store(d)
@@ -137,5 +139,5 @@ func (e *Engine) reseat(roster chain.Roster) {
 		}
 	}
 	e.links.mu.Unlock()
-	e.net.SetPeers(d.peers)
+	e.admitPeers()
 }

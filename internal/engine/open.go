@@ -23,6 +23,7 @@ import (
 	"github.com/renown-bft/renown/internal/replica"
 	"github.com/renown-bft/renown/internal/rpc"
 	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/snapshot"
 	"github.com/renown-bft/renown/internal/store"
 )
 
@@ -58,6 +59,9 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	if err := e.openApp(ctx, o); err != nil {
 		return nil, err
 	}
+	if err := e.join(ctx, o, key, peers, clients); err != nil {
+		return nil, err
+	}
 	from, err := e.resume(ctx)
 	if err != nil {
 		return nil, err
@@ -72,14 +76,17 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	e.directory.Store(newDirectory(e.home, from.State.Members))
 	e.checker = sigs.NewChecker(from.State.Members)
 	e.replica = replica.New(e.replicaConfig(key), from)
-	if err := e.openRPC(o, peers.Addr().String()); err != nil {
+	config, err := e.rpcConfig(o, peers.Addr().String())
+	if err != nil {
 		return nil, err
 	}
+	e.rpc = rpc.New(config)
 	e.net, err = p2p.New(p2p.Config{Signer: key, Genesis: e.home.Chain.Domain.Genesis, Listener: peers, Advertise: cfg.P2P.Advertise, Logger: e.log})
 	if err != nil {
 		return nil, err
 	}
-	e.net.SetPeers(e.directory.Load().peers)
+	e.admitPeers()
+	e.snapshots = snapshot.NewServer(e.store, e.app, e.net, e.log)
 	return clients, nil
 }
 
@@ -134,12 +141,12 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 	rand.Read(random[:])
 	return replica.Config{
 		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout,
-		Mempool: mempool.Limits{Bytes: int64(cfg.Mempool.MaxBytes), Window: cfg.Mempool.ReplayWindow, ProposalBytes: int64(cfg.Mempool.ProposalBytes)},
+		Mempool: mempool.Limits{Bytes: int64(cfg.Mempool.MaxBytes), Window: cfg.Mempool.ReplayWindow, ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.proposalCap())},
 		Seed:    chain.Hash(random[:32]), Run: message.Run(binary.BigEndian.Uint64(random[32:])),
 	}
 }
 
-func (e *Engine) openRPC(o Options, peerAddress string) error {
+func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
 	cfg := &e.home.Config
 	config := rpc.Config{
 		Engine: e, App: e.app, Chain: e.home.Chain, Store: e.store, Index: e.index, Log: e.log,
@@ -155,7 +162,7 @@ func (e *Engine) openRPC(o Options, peerAddress string) error {
 	if cfg.RPC.TLSCert != "" {
 		pair, err := tls.LoadX509KeyPair(e.home.Path(cfg.RPC.TLSCert), e.home.Path(cfg.RPC.TLSKey))
 		if err != nil {
-			return fmt.Errorf("loading rpc.tls_cert and rpc.tls_key: %w", err)
+			return rpc.Config{}, fmt.Errorf("loading rpc.tls_cert and rpc.tls_key: %w", err)
 		}
 		config.TLS = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	}
@@ -166,6 +173,5 @@ func (e *Engine) openRPC(o Options, peerAddress string) error {
 		profiles.HandleFunc("/debug/pprof/trace", pprof.Trace)
 		config.Mounts["/debug/pprof"] = profiles
 	}
-	e.rpc = rpc.New(config)
-	return nil
+	return config, nil
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync/atomic"
@@ -72,10 +73,10 @@ func (e *Engine) ready() error {
 	}
 	e.links.mu.Lock()
 	err := e.quorumLocked()
-	// An observer may rightly be linked to one member only.
-	if state := e.published.Load().state; len(e.links.up) > 0 && !state.Members.Has(state.Members.Find(e.self)) {
-		err = nil
+	if roster := e.published.Load().state.Members; !roster.Has(roster.Find(e.self)) {
+		err = e.followingLocked(roster)
 	}
+	err = cmp.Or(e.strandedLocked(), err)
 	e.links.mu.Unlock()
 	g := &e.gauges
 	switch waited := time.Since(e.began) - time.Duration(g.calmAt.Load()); {

@@ -90,6 +90,8 @@ func (c *cursor) history(v *view, state *ledger.State) (History, error) {
 	if old := &v.origin.history; oldest < old.end() && len(old.times) > 0 {
 		p.from = max(oldest, old.from)
 		p.times, p.seatings = slices.Clone(old.times[p.from-old.from:]), slices.Clone(old.seatings[old.seatingAt(p.from):])
+		// A node that has pruned must give the same bytes as one that has not.
+		p.seatings[0].from = p.from
 	}
 	for h, reseated := p.end(), true; h < state.Height; h++ {
 		if reseated {
