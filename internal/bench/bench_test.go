@@ -56,7 +56,7 @@ func (n *fakeNode) load(t *testing.T) Load {
 		}
 		var batch []request
 		assert.NoError(t, json.Unmarshal(body, &batch))
-		io.WriteString(w, n.answer(t, batch))
+		fmt.Fprint(w, n.answer(t, batch))
 	}))
 	t.Cleanup(server.Close)
 	c, err := client.New(client.Options{Address: server.URL})
@@ -75,7 +75,7 @@ func (n *fakeNode) answer(t *testing.T, batch []request) string {
 	var replies []string
 	block := 0
 	for _, r := range batch {
-		result := ""
+		var result string
 		switch r.Method {
 		case "status":
 			result = fmt.Sprintf(`{"sync_info":{"latest_block_height":"%d"}}`, len(n.blocks))

@@ -3,7 +3,6 @@ package client
 import (
 	"encoding/pem"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -25,7 +24,7 @@ func serving(t *testing.T, handler http.HandlerFunc) *Client {
 }
 
 func answering(t *testing.T, reply string) *Client {
-	return serving(t, func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, reply) })
+	return serving(t, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, reply) })
 }
 
 func TestAddressesWithOrWithoutAScheme(t *testing.T) {
@@ -87,7 +86,7 @@ func TestARedirectIsNotFollowed(t *testing.T) {
 			http.Redirect(w, r, "/elsewhere", http.StatusTemporaryRedirect)
 			return
 		}
-		io.WriteString(w, `{"result":{}}`)
+		fmt.Fprint(w, `{"result":{}}`)
 	})
 	_, err := c.Status(t.Context())
 	require.ErrorContains(t, err, "307")

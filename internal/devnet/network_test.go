@@ -33,7 +33,7 @@ func TestOneMemberStopsAndStarts(t *testing.T) {
 	_, homes := written(t, 4)
 	n, err := devnet.Start(ctx, homes, slog.New(slog.DiscardHandler), "test")
 	require.NoError(t, err)
-	defer n.Stop()
+	t.Cleanup(func() { require.NoError(t, n.Stop()) })
 	dial := func(i int) *client.Client {
 		c, err := client.New(client.Options{Address: n.Members()[i].RPC})
 		require.NoError(t, err)

@@ -146,6 +146,9 @@ func TestTheGenesisHashFollowsValuesOnly(t *testing.T) {
 
 func TestGenesisFaults(t *testing.T) {
 	h := newHome(t, "pbft")
+	text, err := os.ReadFile(h.Path(GenesisFile))
+	require.NoError(t, err)
+	beforePower, _, _ := strings.Cut(string(text), `"power"`)
 	for _, c := range [][3]string{
 		{`"rules": 1`, `"rules": "paper"`, ":7: rules: a paper's own finality rules can fork"},
 		{`"rules": 1`, `"rules": 99`, ":7: rules is 99"},
@@ -156,7 +159,7 @@ func TestGenesisFaults(t *testing.T) {
 		{`12:00:00Z`, `12:00:00`, ":4: genesis_time: \"2026-01-31T12:00:00\" is not a time with a zone"},
 		{`2026-`, `2700-`, ":4: genesis_time must lie"},
 		{`"max_gas": -1`, `"max_gas": -2`, ":17: block.max_gas is -2"},
-		{`"power": 1`, `"power": 0`, ":35: member \"Zoë"},
+		{`"power": 1`, `"power": 0`, fmt.Sprintf(":%d: member \"Zoë", 1+strings.Count(beforePower, "\n"))},
 		{h.Chain.Genesis.Founders[2].Key.String(), h.PubKey().String(), `member "m1": has the same key as "Zoë`},
 	} {
 		_, err := ReadGenesis(edited(t, h.Path(GenesisFile), c[0], c[1]))
