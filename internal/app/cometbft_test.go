@@ -104,6 +104,9 @@ func TestParameterUpdatesAreCometBFTs(t *testing.T) {
 		if rapid.Bool().Draw(t, "version") {
 			u.Version = &cmtproto.VersionParams{App: rapid.Uint64().Draw(t, "app")}
 		}
+		if rapid.Bool().Draw(t, "authority") {
+			u.Authority = &cmtproto.AuthorityParams{Authority: string(make([]byte, pick(t, 45, 0, 256, 257)))}
+		}
 		check(t, 0, &u)
 	})
 }

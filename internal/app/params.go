@@ -20,7 +20,7 @@ func ParamsToProto(p *chain.Params) *cmtproto.ConsensusParams {
 		Validator: &cmtproto.ValidatorParams{PubKeyTypes: []string{keyType}},
 		Version:   &cmtproto.VersionParams{App: p.AppVersion},
 		Abci:      &cmtproto.ABCIParams{VoteExtensionsEnableHeight: int64(p.ExtensionsFrom)},
-		Authority: &cmtproto.AuthorityParams{},
+		Authority: &cmtproto.AuthorityParams{Authority: p.Authority},
 	}
 }
 
@@ -46,6 +46,9 @@ func updateParams(c *ledger.Chain, old *chain.Params, update *cmtproto.Consensus
 	}
 	if a := update.Abci; a != nil {
 		p.ExtensionsFrom = chain.Height(a.VoteExtensionsEnableHeight)
+	}
+	if a := update.Authority; a != nil {
+		p.Authority = a.Authority
 	}
 	if p == *old {
 		return nil, nil

@@ -113,7 +113,7 @@ func (g *Genesis) Hash() Hash {
 	canon.Put(w, g.Timing.MissingBlocks)
 	canon.Put(w, g.Timing.MissingSpan)
 	canon.Put(w, g.Timing.Drift)
-	g.Params.Encode(w)
+	g.Params.putNumbers(w)
 	canon.Put(w, len(g.Founders))
 	for _, f := range g.Founders {
 		w.Fixed(f.Key[:])
@@ -124,5 +124,8 @@ func (g *Genesis) Hash() Hash {
 	w.Bytes(g.AppHash)
 	state := Sum(g.AppState)
 	w.Fixed(state[:])
+	if g.Params.Authority != "" { // unambiguous only because it comes last
+		w.Text(g.Params.Authority)
+	}
 	return Sum(w.Encoded())
 }

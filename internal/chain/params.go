@@ -12,6 +12,9 @@ import (
 // MaxBlockBytes is the most that the block size parameter may be.
 const MaxBlockBytes = 100 << 20
 
+// maxAuthorityBytes is CometBFT's limit.
+const maxAuthorityBytes = 256
+
 // Gas is an application's measure of a transaction's cost.
 type Gas int64
 
@@ -27,6 +30,9 @@ type Params struct {
 	AppVersion     uint64
 	// ExtensionsFrom is the first height with vote extensions; 0 for never.
 	ExtensionsFrom Height
+	// Authority is kept for the application. The Cosmos SDK lets that account
+	// change its modules' parameters.
+	Authority string
 }
 
 // DefaultParams are those of a generated genesis.
@@ -60,12 +66,19 @@ func (p *Params) Check() error {
 		return fmt.Errorf("evidence.max_bytes is %d: want 0 or more", p.EvidenceBytes)
 	case p.ExtensionsFrom < 0:
 		return fmt.Errorf("abci.vote_extensions_enable_height is %d: want 0 or more", p.ExtensionsFrom)
+	case len(p.Authority) > maxAuthorityBytes:
+		return fmt.Errorf("authority.authority has %d bytes: want at most %d", len(p.Authority), maxAuthorityBytes)
 	}
 	return nil
 }
 
 // Encode writes the canonical form.
 func (p *Params) Encode(w *canon.Writer) {
+	p.putNumbers(w)
+	w.Text(p.Authority)
+}
+
+func (p *Params) putNumbers(w *canon.Writer) {
 	canon.Put(w, p.MaxBytes)
 	canon.Put(w, p.MaxGas)
 	canon.Put(w, p.EvidenceBlocks)
@@ -85,6 +98,7 @@ func DecodeParams(r *canon.Reader) Params {
 		EvidenceBytes:  canon.Get[int64](r),
 		AppVersion:     uint64(canon.Get[int64](r)),
 		ExtensionsFrom: canon.Get[Height](r),
+		Authority:      r.Text(),
 	}
 }
 

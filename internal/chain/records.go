@@ -84,6 +84,9 @@ func RequiredBytes(voters int) int64 { return int64(headerBytes + endorsementByt
 func (r *Records) Overhead() int64 {
 	size := headerBytes + updateBytes*len(r.Updates.Validators) + LateVoteBytes*len(r.Late) +
 		EvidenceBytes*len(r.Evidence) + r.statementBytes()
+	if p := r.Updates.Params; p != nil {
+		size += len(p.Authority)
+	}
 	if r.Parent != nil {
 		size += endorsementBytes * len(r.Parent.Endorsements)
 	}

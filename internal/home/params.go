@@ -23,13 +23,16 @@ type params[Duration ~int64] struct {
 	ABCI struct {
 		ExtensionsFrom chain.Height `json:"vote_extensions_enable_height"`
 	} `json:"abci"`
+	Authority struct {
+		Authority string `json:"authority"`
+	} `json:"authority"`
 }
 
 func paramsOf[Duration ~int64](p chain.Params) params[Duration] {
 	var f params[Duration]
 	f.Block.MaxBytes, f.Block.MaxGas = p.MaxBytes, p.MaxGas
 	f.Evidence.Blocks, f.Evidence.Age, f.Evidence.Bytes = p.EvidenceBlocks, Duration(p.EvidenceAge), p.EvidenceBytes
-	f.Version.App, f.ABCI.ExtensionsFrom = p.AppVersion, p.ExtensionsFrom
+	f.Version.App, f.ABCI.ExtensionsFrom, f.Authority.Authority = p.AppVersion, p.ExtensionsFrom, p.Authority
 	return f
 }
 
@@ -37,6 +40,6 @@ func (f params[Duration]) params() chain.Params {
 	return chain.Params{
 		MaxBytes: f.Block.MaxBytes, MaxGas: f.Block.MaxGas,
 		EvidenceBlocks: f.Evidence.Blocks, EvidenceAge: time.Duration(f.Evidence.Age), EvidenceBytes: f.Evidence.Bytes,
-		AppVersion: f.Version.App, ExtensionsFrom: f.ABCI.ExtensionsFrom,
+		AppVersion: f.Version.App, ExtensionsFrom: f.ABCI.ExtensionsFrom, Authority: f.Authority.Authority,
 	}
 }

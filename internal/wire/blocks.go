@@ -40,6 +40,7 @@ func putParams(w *writer, p *chain.Params) {
 	putInt(w, 5, p.EvidenceBytes)
 	putInt(w, 6, int64(p.AppVersion))
 	putInt(w, 7, p.ExtensionsFrom)
+	w.bytes(8, []byte(p.Authority))
 }
 
 func getParams(r *reader, p *chain.Params) {
@@ -52,6 +53,7 @@ func getParams(r *reader, p *chain.Params) {
 	getInt(r, 6, &version)
 	p.AppVersion = uint64(version)
 	getInt(r, 7, &p.ExtensionsFrom)
+	p.Authority = string(r.bytes(8))
 }
 
 func putValidator(w *writer, v *chain.ValidatorUpdate) {

@@ -33,6 +33,8 @@ func fill(t *rapid.T, v reflect.Value) {
 	case reflect.Int, reflect.Int8, reflect.Int32, reflect.Int64:
 		most := int64(math.MaxInt64) >> (64 - v.Type().Bits())
 		v.SetInt(rapid.Int64Range(-most-1, most).Draw(t, "int"))
+	case reflect.String:
+		v.SetString(string(drawBytes(t)))
 	case reflect.Uint64:
 		v.SetUint(rapid.Uint64().Draw(t, "uint"))
 	case reflect.Array:

@@ -60,6 +60,8 @@ func sameValue(t *rapid.T, got protoreflect.Value, want reflect.Value) {
 	case []byte:
 		if txs, ok := want.Interface().(chain.Txs); ok {
 			same = bytes.Equal(got, EncodeTxs(txs))
+		} else if text, ok := want.Interface().(string); ok {
+			same = string(got) == text
 		} else {
 			same = bytes.Equal(got, want.Bytes()) || len(got) == 0 && want.IsZero()
 		}

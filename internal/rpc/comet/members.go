@@ -81,6 +81,8 @@ func Params(w *jsonrpc.Writer, p *chain.Params) {
 	w.End()
 	w.Raw(`"abci":{"vote_extensions_enable_height":`).Int(int64(p.ExtensionsFrom))
 	w.End()
+	w.Raw(`"authority":{"authority":`).String(p.Authority)
+	w.End()
 	w.End()
 }
 

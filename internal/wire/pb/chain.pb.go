@@ -701,6 +701,7 @@ type Params struct {
 	EvidenceBytes  int64                  `protobuf:"varint,5,opt,name=evidence_bytes,json=evidenceBytes,proto3" json:"evidence_bytes,omitempty"`
 	AppVersion     uint64                 `protobuf:"varint,6,opt,name=app_version,json=appVersion,proto3" json:"app_version,omitempty"`
 	ExtensionsFrom int64                  `protobuf:"varint,7,opt,name=extensions_from,json=extensionsFrom,proto3" json:"extensions_from,omitempty"`
+	Authority      []byte                 `protobuf:"bytes,8,opt,name=authority,proto3" json:"authority,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -782,6 +783,13 @@ func (x *Params) GetExtensionsFrom() int64 {
 		return x.ExtensionsFrom
 	}
 	return 0
+}
+
+func (x *Params) GetAuthority() []byte {
+	if x != nil {
+		return x.Authority
+	}
+	return nil
 }
 
 type ValidatorUpdate struct {
@@ -1492,7 +1500,7 @@ const file_chain_proto_rawDesc = "" +
 	"\bapp_hash\x18\n" +
 	" \x01(\fR\aappHash\x12!\n" +
 	"\fresults_hash\x18\v \x01(\fR\vresultsHash\x12\x1b\n" +
-	"\tfollow_up\x18\f \x01(\x05R\bfollowUp\"\xfb\x01\n" +
+	"\tfollow_up\x18\f \x01(\x05R\bfollowUp\"\x99\x02\n" +
 	"\x06Params\x12\x1b\n" +
 	"\tmax_bytes\x18\x01 \x01(\x03R\bmaxBytes\x12\x17\n" +
 	"\amax_gas\x18\x02 \x01(\x03R\x06maxGas\x12'\n" +
@@ -1501,7 +1509,8 @@ const file_chain_proto_rawDesc = "" +
 	"\x0eevidence_bytes\x18\x05 \x01(\x03R\revidenceBytes\x12\x1f\n" +
 	"\vapp_version\x18\x06 \x01(\x04R\n" +
 	"appVersion\x12'\n" +
-	"\x0fextensions_from\x18\a \x01(\x03R\x0eextensionsFrom\"9\n" +
+	"\x0fextensions_from\x18\a \x01(\x03R\x0eextensionsFrom\x12\x1c\n" +
+	"\tauthority\x18\b \x01(\fR\tauthority\"9\n" +
 	"\x0fValidatorUpdate\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05power\x18\x02 \x01(\x03R\x05power\"t\n" +
