@@ -135,11 +135,22 @@ func (a *App) Close() {
 
 // fail ends the App, and returns the first failure, which explains any later one.
 func (a *App) fail(err error) error {
-	a.end(err)
+	a.end(a.withWitness(err))
 	for i := range a.lanes {
 		a.lanes[i].conn.close()
 	}
 	return a.Err()
+}
+
+// withWitness adds the consensus call in progress to a broken connection's error.
+// An application that dies breaks them all, and any call may notice first.
+func (a *App) withWitness(err error) error {
+	failure, ours := errors.AsType[*Error](err)
+	_, broken := errors.AsType[brokenError](err)
+	if busy := a.lanes[consensusLane].activity(); ours && broken && busy.number != 0 && busy.call != failure.Call {
+		return &Error{failure.Call, failure.Height, fmt.Errorf("%w (it had not answered %s at height %d either)", failure.Cause, busy.call, busy.height)}
+	}
+	return err
 }
 
 // refuse fails the App for a reply that breaks the contract.

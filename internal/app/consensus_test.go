@@ -179,6 +179,20 @@ func TestValidatorUpdatesHoldFromTheSecondBlockAfter(t *testing.T) {
 	require.Equal(t, cometVotes(grown), blocks[3].DecidedLastCommit.Votes)
 }
 
+func TestTheOrderOfValidatorUpdatesDoesNotMatter(t *testing.T) {
+	run := func(updates ...abci.ValidatorUpdate) (start, block chain.Execution) {
+		n := simpleNode(t, "local", &mock{hook: on(func(r *abci.ResponseInitChain) { r.Validators = updates })})
+		outcome, err := app.Interpret(n.State, &n.block().Head, &abci.ResponseFinalizeBlock{ValidatorUpdates: updates})
+		require.NoError(t, err)
+		require.Len(t, outcome.Execution.Updates.Validators, len(updates))
+		return n.Execution, outcome.Execution
+	}
+	start, block := run(updateOf(7, 1), updateOf(8, 2), updateOf(0, 3))
+	otherStart, otherBlock := run(updateOf(0, 3), updateOf(8, 2), updateOf(7, 1))
+	require.Equal(t, start, otherStart)
+	require.Equal(t, block, otherBlock)
+}
+
 func TestMisbehaviourHasThePowerAndTimeOfItsHeight(t *testing.T) {
 	m, d := growing(), newDisk()
 	n := startNode(t, local(t, m, app.Config{History: d}), chainOf(t, 1, 10, 10, 10, 10), d)

@@ -120,6 +120,11 @@ func startFrom(c *ledger.Chain, reply *abci.ResponseInitChain) (r Resume, err er
 	if e.Updates.Params, err = updateParams(c, &c.Genesis.Params, reply.ConsensusParams, 0); err != nil {
 		return Resume{}, err
 	}
+	// Before sorting, so that an error counts the entries as the application does.
+	if _, err := c.Start(e.Updates); err != nil {
+		return Resume{}, err
+	}
+	sortUpdates(e.Updates.Validators)
 	r.State, err = c.Start(e.Updates)
 	return r, err
 }
@@ -138,7 +143,7 @@ func rejoin(store Store, at, top chain.Height, appHash []byte) (r Resume, err er
 		r.Execution = chain.Execution{AppHash: b.Header.AppHash, ResultsHash: b.Header.ResultsHash, Updates: b.Records.Updates}
 	} else {
 		if store.Executed() < at {
-			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: %s", at, resetApp)
+			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: restart the app, in case it counts a block before Commit; failing that, %s", at, resetApp)
 		}
 		stored, err := store.Execution(at)
 		if err != nil {

@@ -42,6 +42,7 @@ func Interpret(before *ledger.State, head *chain.Head, reply *abci.ResponseFinal
 	if badValidators != nil {
 		validators, badValidators = nil, fmt.Errorf("ignoring the app's validator updates of height %d: %w", before.Height, badValidators)
 	}
+	sortUpdates(validators)
 	params, badParams := updateParams(before.Chain, before.ParamsWith(head.Records.Updates), reply.ConsensusParamUpdates, before.Height)
 	if badParams != nil {
 		badParams = fmt.Errorf("ignoring the app's parameter updates of height %d: %w", before.Height, badParams)

@@ -109,6 +109,12 @@ func validatorsToProto(roster chain.Roster) []abci.ValidatorUpdate {
 	return updates
 }
 
+// sortUpdates gives a block's updates the one order in which nodes compare them.
+// CometBFT takes them as a set, so applications list them straight from a map.
+func sortUpdates(updates []chain.ValidatorUpdate) {
+	slices.SortFunc(updates, func(a, b chain.ValidatorUpdate) int { return bytes.Compare(a.Key[:], b.Key[:]) })
+}
+
 func validatorsFromProto(updates []abci.ValidatorUpdate) ([]chain.ValidatorUpdate, error) {
 	if len(updates) > 2*chain.MaxMembers {
 		return nil, fmt.Errorf("%d validator updates exceed the limit of %d", len(updates), 2*chain.MaxMembers)
