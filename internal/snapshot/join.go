@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -75,6 +76,8 @@ func NewJoiner(cfg Config) *Joiner {
 		strikes: map[chain.PubKey]int{}, failures: map[chain.PubKey]int{},
 		banned: map[chain.PubKey]bool{}, formats: map[uint32]bool{}, rejected: map[chain.Hash]error{},
 	}
+	// A peer may still answer what an earlier run of this node asked.
+	j.lastCall = rand.Int64N(1 << 62)
 	j.progress.Store(new("starting"))
 	return j
 }

@@ -21,6 +21,8 @@ const (
 	// and maxRestarts how often for the whole snapshot.
 	maxRepeats  = 10
 	maxRestarts = 3
+	// recruitPatience spaces the searches for more sources, while all keep it waiting.
+	recruitPatience = 4
 )
 
 var errRestart = errors.New("the app keeps starting it again")
@@ -101,6 +103,7 @@ func (d *download) wanted() []uint32 {
 func (d *download) run(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
+	recruited := time.Now()
 	for wanted := d.wanted(); len(wanted) > 0; wanted = d.wanted() {
 		d.report("restored %d of %d chunks of the snapshot of height %d", int(d.next)-len(d.again), d.offer.Chunks, d.offer.Height)
 		maps.DeleteFunc(d.held, func(i uint32, a answer) bool { return d.banned[a.peer] || !slices.Contains(wanted, i) })
@@ -119,11 +122,31 @@ func (d *download) run(ctx context.Context) error {
 		case a := <-d.answers:
 			d.receive(a)
 		case <-time.After(d.cfg.Patience / 4):
+			if len(d.idle) == 0 && time.Since(recruited) > recruitPatience*d.cfg.Patience {
+				d.recruit(ctx)
+				recruited = time.Now()
+			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}
 	}
 	return nil
+}
+
+// recruit adds the peers that have the snapshot by now, or again.
+func (d *download) recruit(ctx context.Context) {
+	now := gather(d.survey(ctx))[d.offer.id]
+	if now == nil {
+		return
+	}
+	for _, peer := range now.sources {
+		if _, busy := d.asked[peer]; !busy {
+			d.idle = append(d.idle, peer)
+		}
+		if !slices.Contains(d.offer.sources, peer) {
+			d.offer.sources = append(d.offer.sources, peer)
+		}
+	}
 }
 
 // request gives idle sources the first chunks that nobody has been asked for lately.
