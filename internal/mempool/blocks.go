@@ -126,7 +126,8 @@ func (p *Pool) strike(now time.Duration) (evicted []chain.Hash) {
 		}
 		age := now - b.arrived
 		if b.strikes++; b.strikes > 1 {
-			b.pausedUntil = now + min(max(age, minPause), maxPause)
+			// Work that grew old in an outage has not earned a long pause.
+			b.pausedUntil = now + min(max(age, minPause), minPause<<min(b.strikes, evictStrikes), maxPause)
 		}
 		for i := 0; b.strikes >= evictStrikes && age >= evictAfter && b.left > 0; i++ {
 			if b.pending[i] {

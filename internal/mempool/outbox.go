@@ -104,7 +104,13 @@ func (p *Pool) again(b *batch) *message.Batch {
 type chase struct {
 	own, foreign *batch
 	looks        int
+	// quiet counts the looks since the last offer.
+	quiet int
 }
+
+// remindAfter is how many looks pass between offers of batches that are paused.
+// They may have been left out only because no leader had them.
+const remindAfter = 4
 
 // adoptAfter is how many looks another's batch may stay at the front.
 const adoptAfter = 5
@@ -128,13 +134,14 @@ func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted *message.
 			break
 		}
 	}
-	if own != nil && own == p.chase.own {
-		offer = p.Offer()
+	quiet := p.chase.quiet + 1
+	if own != nil && own == p.chase.own || own == nil && quiet >= remindAfter {
+		offer, quiet = p.Offer(), 0
 	}
 	if foreign != p.chase.foreign {
 		p.chase.looks = 0
 	}
-	p.chase = chase{own, foreign, p.chase.looks + 1}
+	p.chase = chase{own, foreign, p.chase.looks + 1, quiet}
 	if foreign != nil && p.chase.looks > adoptAfter {
 		p.own.add(foreign)
 		adopted = p.again(foreign)
