@@ -49,7 +49,8 @@ type World interface {
 	// Publish signs a statement and sends it toward the coming blocks. It fails
 	// if the state would not admit it. A restart may lose it.
 	Publish(note chain.Note) error
-	// Approve lets the member prepare a block that OnBlock gave.
+	// Approve lets the member prepare a block that OnBlock gave, or on which
+	// only its application has yet to answer.
 	Approve(block chain.Hash)
 	// WakeAfter replaces any earlier request.
 	WakeAfter(d time.Duration)

@@ -49,7 +49,12 @@ func (w world) Publish(note chain.Note) error {
 }
 
 func (w world) Approve(block chain.Hash) {
-	if h := w.r.height; h != nil && h.round.verdict == judging && h.round.allowed.Block() == block {
-		h.round.verdict = accepted
+	h := w.r.height
+	if h == nil || h.round.allowed.Block() != block {
+		return
+	}
+	// A judge may go by others' opinions while its own application is slow to answer.
+	if rd := h.round; rd.verdict == judging || rd.verdict == checking && rd.leader != w.Self() {
+		rd.verdict = accepted
 	}
 }
