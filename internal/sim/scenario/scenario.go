@@ -134,7 +134,7 @@ func Default() Scenario {
 	return Scenario{
 		Version: Version, Protocol: catalog.Default().Name, Rules: OwnRules, Seed: 1, Nodes: 4, Blocks: 100,
 		RoundTimeout: time.Second, BlockBytes: 21 << 20, MempoolBytes: 256 << 20,
-		Network: Network{Latency: 250 * time.Microsecond, Jitter: 50 * time.Microsecond, Bandwidth: 120 << 20},
+		Network: Network{Latency: 250 * time.Microsecond, Jitter: 50 * time.Microsecond, Bandwidth: 1 << 30},
 		Costs: Costs{
 			Message: 5 * time.Microsecond, Sign: 17 * time.Microsecond, Verify: 22 * time.Microsecond,
 			Tx: time.Microsecond, Sync: 140 * time.Microsecond, DiskRate: 500 << 20,
