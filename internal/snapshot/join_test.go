@@ -18,6 +18,8 @@ func (s *stage) requireJoined(t *testing.T, height chain.Height) {
 	start, err := s.Run(t.Context())
 	require.NoError(t, err)
 	joined := openStore(t, s.built)
+	// As if a kill had cut an earlier Keep short.
+	require.NoError(t, joined.Restore(start.State, new(chain.Execution), start.Window, start.History))
 	require.NoError(t, start.Keep(joined))
 	require.Equal(t, s.built.At(height+1).After.Hash(), joined.Tip().Hash())
 	window, err := joined.Window(height, windowTxs)

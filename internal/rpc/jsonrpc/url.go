@@ -67,7 +67,7 @@ func (a *Args) spelt(name string, value []byte) ([]byte, bool) {
 	// encoding/json puts a replacement character for what it cannot read.
 	var text string
 	if json.Unmarshal(value, &text) != nil || bytes.Count([]byte(text), replacement) != bytes.Count(inner, replacement) {
-		a.fail(`%s is not a JSON string: inside the quotes, write " as \" and \ as \\%s`, name, asHex(name, inner))
+		a.fail(`%s is not a JSON string: inside the quotes, write " as \", \ as \\ and a control character such as NUL as \u0000%s`, name, asHex(name, inner))
 	}
 	return []byte(text), true
 }

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/cometbft/cometbft/abci/server"
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/stretchr/testify/require"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/proctest"
+)
+
+// restless has another hash after every block, and keeps nothing.
+type restless struct {
+	abci.BaseApplication
+	// From wrongAt on, unless that is 0, it computes another hash than its peers.
+	wrongAt int64
+	// keep is how many blocks it needs; 0 for all.
+	keep   int64
+	height int64
+}
+
+func hashAfter(height int64, variant byte) []byte {
+	return binary.BigEndian.AppendUint64([]byte{variant}, uint64(height))
+}
+
+// FinalizeBlock indexes the start of each transaction.
+func (a *restless) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	reply, err := a.BaseApplication.FinalizeBlock(ctx, req)
+	for i, tx := range req.Txs {
+		start := abci.EventAttribute{Key: "start", Value: string(tx[:min(len(tx), 200)]), Index: true}
+		reply.TxResults[i].Events = []abci.Event{{Type: "app", Attributes: []abci.EventAttribute{start}}}
+	}
+	if a.height, reply.AppHash = req.Height, hashAfter(req.Height, 0xAA); a.wrongAt > 0 && req.Height >= a.wrongAt {
+		reply.AppHash = hashAfter(req.Height, 0xBB)
+	}
+	return reply, err
+}
+
+func (a *restless) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error) {
+	if a.keep == 0 {
+		return new(abci.ResponseCommit), nil
+	}
+	return &abci.ResponseCommit{RetainHeight: max(0, a.height-a.keep)}, nil
+}
+
+func TestADivergedNodeStopsAndRepairBringsItBack(t *testing.T) {
+	t.Parallel()
+	nodes := localNetwork(t, 4)
+	for _, n := range nodes {
+		n.app, n.Config.RoundTimeout = new(restless), 300*time.Millisecond
+	}
+	odd := nodes[2]
+	odd.app = &restless{wrongAt: 4}
+	startLocals(nodes...)
+	nodes[0].advance(8)
+	until(t, "it stops", func() bool { return odd.Err() != nil })
+	for _, words := range []string{"block 5", fmt.Sprintf("%X", hashAfter(4, 0xAA)), fmt.Sprintf("%X", hashAfter(4, 0xBB)), "renown repair --home " + odd.Dir} {
+		require.ErrorContains(t, odd.Err(), words)
+	}
+
+	odd.app = new(restless)
+	require.ErrorContains(t, odd.tryStart(), "renown repair")
+	succeeds(t, "repair", "--home", odd.Dir)
+	odd.app = new(restless)
+	startLocals(odd)
+	allReach(nodes[0].height(), odd)
+	stopLocals(nodes[0])
+	odd.commit("votes=again")
+}
+
+func TestAnEverChangingHashMakesNoStreamOfBlocks(t *testing.T) {
+	t.Parallel()
+	const timeout = 100 * time.Millisecond
+	nodes := localNetwork(t, 4)
+	for _, n := range nodes {
+		n.app, n.Config.RoundTimeout = new(restless), timeout
+	}
+	startLocals(nodes...)
+	height := nodes[0].commit("one=1")
+	allReach(height+1, nodes...)
+	// A follow-up is due after a twentieth of the timeout.
+	require.Never(t, func() bool { return nodes[0].height() > height+1 }, 10*timeout, timeout)
+}
+
+func TestBlocksFitTheDefaultMessageOfAGRPCApp(t *testing.T) {
+	t.Parallel()
+	address := fmt.Sprint("127.0.0.1:", proctest.Ports(t, 1))
+	app := server.NewGRPCServer("tcp://"+address, abci.NewBaseApplication())
+	require.NoError(t, app.Start())
+	t.Cleanup(func() { require.NoError(t, app.Stop()) })
+	n := localNetwork(t, 1)[0]
+	n.Config.App = "grpc://" + address
+	startLocals(n)
+
+	var txs [][]byte
+	for i := range byte(6) {
+		txs = append(txs, bytes.Repeat([]byte{i}, 1<<20))
+	}
+	_, err := n.Submit(t.Context(), chain.NewTxs(txs))
+	require.NoError(t, err)
+	require.Positive(t, n.commit("%s", txs[5]))
+	stopLocals(n)
+}

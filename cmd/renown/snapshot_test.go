@@ -1,0 +1,256 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+	"github.com/stretchr/testify/require"
+
+	"github.com/renown-bft/renown/internal/audit"
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/client"
+	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/kvstore"
+	"github.com/renown-bft/renown/internal/proctest"
+	"github.com/renown-bft/renown/internal/protocol"
+	"github.com/renown-bft/renown/internal/rpc/api"
+)
+
+// awaitSnapshot commits until each node has one from a height on, and the block after it.
+func awaitSnapshot(from chain.Height, nodes ...*local) {
+	for _, n := range nodes {
+		until(n.t, "there is a snapshot", func() bool {
+			nodes[0].advance(nodes[0].height() + 1)
+			files, err := filepath.Glob(filepath.Join(n.DataDir(), "kvstore", "snapshots", "*.snapshot"))
+			return err == nil && slices.ContainsFunc(files, func(path string) bool {
+				h, err := strconv.Atoi(strings.TrimSuffix(filepath.Base(path), ".snapshot"))
+				return err == nil && chain.Height(h) >= from && chain.Height(h) < n.height()
+			})
+		})
+	}
+}
+
+func TestArchivePrunedRestartedAndJoinedNodesAgree(t *testing.T) {
+	t.Parallel()
+	nodes := localNetwork(t, 4)
+	archive, pruned, restarted, joined := nodes[0], nodes[1], nodes[2], nodes[3]
+	observer := archive.outsider()
+	for _, n := range nodes {
+		n.Config.KVStore.SnapshotInterval, n.Config.P2P.Observers = 10, []chain.PubKey{observer.PubKey()}
+		n.Config.RoundTimeout = 300 * time.Millisecond
+	}
+	pruned.Config.KVStore.RetainBlocks = 5
+	startLocals(nodes[:3]...)
+	early, err := archive.client.Commit(t.Context(), []byte("early=1"))
+	require.NoError(t, err)
+	// It lies before the snapshot, and the observer's after.
+	joined.Config.Join, joined.Config.RoundTimeout = archive.trust(), time.Second
+	archive.advance(15)
+	stopLocals(restarted)
+	startLocals(restarted)
+	awaitSnapshot(30, nodes[:3]...)
+
+	startLocals(joined)
+	base := joined.status().Sync.Earliest
+	require.Greater(t, base, chain.Height(10))
+	allReach(archive.height(), joined)
+	requireValue(t, joined.rpc(), 0, "early", "1")
+	var refusal *api.Error
+	require.ErrorAs(t, joined.client.Call(t.Context(), "broadcast_tx_sync", client.Params{"tx": []byte("early=1")}, new(api.Receipt)), &refusal)
+	require.Equal(t, api.AlreadyCommitted, refusal.Code)
+	until(t, "the joined node leads", func() bool {
+		joined.advance(joined.height() + 1)
+		return joined.Status().State.Attendance(3).Act == protocol.Led
+	})
+	stopLocals(joined)
+	report := reported[audit.Report](t, "audit", "--home", joined.Dir)
+	require.Equal(t, []any{false, base}, []any{report.FromGenesis, report.From})
+	require.Positive(t, report.Blocks)
+	startLocals(joined)
+
+	until(t, "blocks are pruned", func() bool { return pruned.status().Sync.Earliest > early.Height })
+	byHash := client.Params{"hash": early.Hash}
+	require.NoError(t, archive.client.Call(t.Context(), "tx", byHash, new(struct{})))
+	require.Error(t, pruned.client.Call(t.Context(), "tx", byHash, new(struct{})))
+
+	// Now there is a quorum only with its vote, and a snapshot only with its word.
+	awaitSnapshot(base+1, archive, pruned, joined)
+	stopLocals(restarted)
+	allReach(joined.commit("late=1"), archive, pruned)
+	stopLocals(archive)
+	observer.Config.Join = joined.trust()
+	startLocals(observer, archive, restarted)
+	last := observer.commit("last=1")
+	allReach(last, nodes...)
+	for _, n := range []*local{pruned, restarted, joined, observer} {
+		for h := last + 1; ; h-- {
+			var lineup api.Lineup
+			var scores api.Reputation
+			at := client.Params{"height": fmt.Sprint(h)}
+			if errors.Join(n.client.Call(t.Context(), "lineup", at, &lineup), n.client.Call(t.Context(), "reputation", at, &scores)) != nil {
+				require.Less(t, h, n.status().Sync.Earliest)
+				require.Less(t, h, last)
+				break
+			}
+			require.Equal(t, atHeight[api.Lineup](archive, "lineup", h), lineup)
+			require.Equal(t, atHeight[api.Reputation](archive, "reputation", h), scores)
+		}
+	}
+}
+
+func TestANodeJoinsByPinnedPeersOnceTheFoundersHaveGone(t *testing.T) {
+	t.Parallel()
+	founder := localNetwork(t, 1)[0]
+	heir, late := founder.outsider(), founder.outsider()
+	heir.Config.KVStore, heir.Config.P2P.Observers = home.KVStore{SnapshotInterval: 5, RetainBlocks: 2}, []chain.PubKey{late.PubKey()}
+	startLocals(founder, heir)
+	founder.decide(2, []*local{founder}, "add", heir.PubKey().String())
+	allReach(founder.height(), heir)
+	heir.decide(1, []*local{founder, heir}, "remove", "node0")
+	stopLocals(founder)
+	awaitSnapshot(heir.height()+10, heir)
+
+	late.Config.P2P.Peers = []home.Peer{{Key: heir.PubKey(), Address: heir.Config.P2P.Listen}}
+	startLocals(late)
+	late.awaitNotReady("this node needs block 1, but its peers keep none below")
+	late.awaitLog("renown repair")
+	stopLocals(late)
+	succeeds(t, "repair", "--home", late.Dir)
+
+	late.Config.Join, late.Config.RoundTimeout = home.Join{TrustHeight: heir.height(), TrustHash: chain.Hash{1}}, 20*time.Millisecond
+	require.ErrorContains(t, late.tryStart(), "peers offer the heights")
+	late.Config.Join, late.Config.RoundTimeout = heir.trust(), time.Second
+	startLocals(late)
+	late.commit("through=late")
+}
+
+// source is a kvstore that serves its snapshots as a test says.
+type source struct {
+	*kvstore.App
+	hidden  atomic.Bool
+	onChunk func(index uint32, chunk []byte)
+}
+
+func (s *source) ListSnapshots(ctx context.Context, req *abci.RequestListSnapshots) (*abci.ResponseListSnapshots, error) {
+	if s.hidden.Load() {
+		return new(abci.ResponseListSnapshots), nil
+	}
+	return s.App.ListSnapshots(ctx, req)
+}
+
+func (s *source) LoadSnapshotChunk(ctx context.Context, req *abci.RequestLoadSnapshotChunk) (*abci.ResponseLoadSnapshotChunk, error) {
+	reply, err := s.App.LoadSnapshotChunk(ctx, req)
+	if err == nil && s.onChunk != nil {
+		s.onChunk(req.Chunk, reply.Chunk)
+	}
+	return reply, err
+}
+
+var bigValue = strings.Repeat("x", 750_000)
+
+// stocked starts members whose one snapshot has two chunks, and gives a process's home that is set to join them.
+func stocked(t *testing.T, sources []*source) *proctest.Node {
+	const interval = 12
+	nodes := localNetwork(t, len(sources))
+	joiner := nodes[0].outsider()
+	for i, n := range nodes {
+		kv, err := kvstore.Open(filepath.Join(n.DataDir(), "kvstore"), kvstore.Options{SnapshotInterval: interval})
+		require.NoError(t, err)
+		t.Cleanup(func() { require.NoError(t, kv.Close()) })
+		sources[i].App, n.app, n.Config.P2P.Observers = kv, sources[i], []chain.PubKey{joiner.PubKey()}
+	}
+	startLocals(nodes...)
+	for i := range 4 {
+		nodes[0].commit("big%d=%s", i, bigValue)
+	}
+	nodes[0].advance(interval + 1)
+	allReach(interval+1, nodes...)
+	for _, s := range sources {
+		until(t, "the snapshot is made", func() bool {
+			listed, err := s.App.ListSnapshots(t.Context(), nil)
+			return err == nil && len(listed.Snapshots) > 0
+		})
+	}
+	process := program.Node(t, joiner.Dir)
+	process.Configure(func(c *home.Config) { c.Join, c.RoundTimeout = nodes[0].trust(), 400*time.Millisecond })
+	return process
+}
+
+func requireJoined(t *testing.T, n *proctest.Node) {
+	n.AwaitOutput("joined by snapshot")
+	s := n.AwaitStatus("readiness", func(s api.Status) bool { return s.Consensus.Ready })
+	require.Equal(t, chain.Height(13), s.Sync.Earliest)
+	requireValue(t, n.RPC, 0, "big3", bigValue)
+}
+
+func TestAJoinOutlastsASlowSourceAndABadChunk(t *testing.T) {
+	t.Parallel()
+	var slowAsked atomic.Bool
+	sources := []*source{
+		{onChunk: func(uint32, []byte) { slowAsked.Store(true); <-t.Context().Done() }},
+		{onChunk: func(_ uint32, chunk []byte) { chunk[len(chunk)/2] ^= 1 }},
+		{}, {},
+	}
+	// The good ones hold back until both faults have been met.
+	sources[2].hidden.Store(true)
+	sources[3].hidden.Store(true)
+	joiner := stocked(t, sources)
+	joiner.Start()
+	joiner.AwaitOutput(`the app rejects a source of the snapshot" peer=node1`)
+	joiner.Await("a request to the slow source", slowAsked.Load)
+	sources[2].hidden.Store(false)
+	sources[3].hidden.Store(false)
+	requireJoined(t, joiner)
+}
+
+func TestAJoinShowsItsProgressAndSurvivesAKill(t *testing.T) {
+	t.Parallel()
+	killed, release := context.WithCancel(t.Context())
+	defer release()
+	joiner := stocked(t, []*source{{onChunk: func(index uint32, _ []byte) {
+		if index > 0 {
+			<-killed.Done()
+		}
+	}}})
+	const progress = "joining by snapshot: restored 1 of 2 chunks"
+	halfway := func(s api.Status) bool { return s.Sync.CatchingUp && strings.Contains(s.Consensus.NotReady, progress) }
+	joiner.Start()
+	joiner.AwaitStatus("the first chunk", halfway)
+	code, body := fetchURL(t, joiner.RPC, "/ready")
+	require.Equal(t, http.StatusServiceUnavailable, code)
+	require.Contains(t, body, progress)
+	require.Contains(t, succeeds(t, "status", "--rpc", joiner.RPC), progress)
+	requireFailure(t, call(t, "put", "k", "v", "--rpc", joiner.RPC), exitFailure, "joining by snapshot")
+	joiner.Kill()
+
+	joiner.Start()
+	joiner.Stop(os.Interrupt)
+	release()
+	joiner.Start()
+	requireJoined(t, joiner)
+}
+
+func fetchURL(t *testing.T, address, path string) (code int, body string) {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+address+path, nil)
+	require.NoError(t, err)
+	request.Close = true
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(t, err)
+	defer response.Body.Close()
+	content, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	return response.StatusCode, string(content)
+}
