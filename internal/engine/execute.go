@@ -29,7 +29,10 @@ func (e *Engine) call(call replica.Effect) (err error) {
 		answer = built
 	case replica.Check:
 		checked := replica.Checked{Block: c.Block.Hash()}
-		checked.Accepted, err = e.app.Check(c.State, c.Block)
+		// A block that the application cannot receive gets no vote, and stops no node.
+		if c.Block.Txs.Size() <= e.proposalCap() {
+			checked.Accepted, err = e.app.Check(c.State, c.Block)
+		}
 		answer = checked
 	case replica.Extend:
 		extended := replica.Extended{Height: c.Block.Header.Height, Round: c.Round}

@@ -141,8 +141,11 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 	rand.Read(random[:])
 	return replica.Config{
 		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout,
-		Mempool: mempool.Limits{Bytes: int64(cfg.Mempool.MaxBytes), Window: cfg.Mempool.ReplayWindow, ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.proposalCap())},
-		Seed:    chain.Hash(random[:32]), Run: message.Run(binary.BigEndian.Uint64(random[32:])),
+		Mempool: mempool.Limits{
+			Bytes: int64(cfg.Mempool.MaxBytes), TxBytes: int(cfg.Mempool.MaxTxBytes), Window: cfg.Mempool.ReplayWindow,
+			ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.proposalCap()),
+		},
+		Seed: chain.Hash(random[:32]), Run: message.Run(binary.BigEndian.Uint64(random[32:])),
 	}
 }
 

@@ -19,8 +19,7 @@ func (p *Pool) offered(now time.Duration, visit func(*batch) bool) {
 		if !b.ready() || crowded && b.pausedUntil > now {
 			continue
 		}
-		share := (b.size - txOverhead*int64(len(b.pending))) / int64(len(b.pending)) * int64(b.left)
-		if size += share; !visit(b) || size >= p.limits.ProposalBytes {
+		if size += b.leftBytes; !visit(b) || size >= p.limits.ProposalBytes {
 			return
 		}
 	}
@@ -89,53 +88,4 @@ func (p *Pool) Expand(part *message.Part) (chain.Txs, bool) {
 		return chain.Txs{}, false
 	}
 	return b.txs.Slice(part.Span.From, part.Span.To), true
-}
-
-// What happens to transactions that the application keeps leaving out.
-const (
-	minPause     = 50 * time.Millisecond
-	maxPause     = time.Minute
-	evictAfter   = 10 * time.Minute
-	evictStrikes = 16
-)
-
-// Commit removes a final block's transactions and enters them in the window.
-//
-// If the block's leader had work and yet none of ours got in, the application
-// may be leaving it out. From the second time on, such work pauses for as long
-// as it has waited, which all nodes reckon about alike. Commit returns what has
-// been left out for so long that it is evicted.
-func (p *Pool) Commit(now time.Duration, b *chain.Block) (evicted []chain.Hash) {
-	p.window.Add(b.Header.Height, b.Txs.Hashes)
-	moved := false
-	for i := range b.Txs.Hashes {
-		p.live.warm(b.Txs.Hashes, i)
-		moved = p.remove(&b.Txs.Hashes[i], true) || moved
-	}
-	if b.Header.FollowUp == 0 && !moved {
-		evicted = p.strike(now)
-	}
-	p.tidy()
-	return evicted
-}
-
-func (p *Pool) strike(now time.Duration) (evicted []chain.Hash) {
-	p.offered(now, func(b *batch) bool {
-		if b.pausedUntil > now {
-			return true
-		}
-		age := now - b.arrived
-		if b.strikes++; b.strikes > 1 {
-			// Work that grew old in an outage has not earned a long pause.
-			b.pausedUntil = now + min(max(age, minPause), minPause<<min(b.strikes, evictStrikes), maxPause)
-		}
-		for i := 0; b.strikes >= evictStrikes && age >= evictAfter && b.left > 0; i++ {
-			if b.pending[i] {
-				evicted = append(evicted, b.txs.Hashes[i])
-				p.remove(&b.txs.Hashes[i], false)
-			}
-		}
-		return true
-	})
-	return evicted
 }

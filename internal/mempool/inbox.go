@@ -1,8 +1,6 @@
 package mempool
 
 import (
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -17,6 +15,10 @@ type stream struct {
 	early map[message.BatchSeq]*batch
 	bytes int64
 }
+
+// maxEarly is how far beyond a gap a batch may wait, which bounds the work of
+// giving up on them.
+const maxEarly = 4096
 
 // Job asks the application about transactions.
 type Job struct {
@@ -42,7 +44,7 @@ func (p *Pool) Receive(now time.Duration, from chain.MemberID, m *message.Batch)
 		// Its gap may never be filled, so it waits in its origin's reserve or not at all.
 		room = min(room, p.reserve()/int64(p.members)-s.bytes, p.reserve()-p.earlyBytes)
 	}
-	if m.Seq < s.next || s.early[m.Seq] != nil || b.size > room {
+	if m.Seq < s.next || m.Seq >= s.next+maxEarly || s.early[m.Seq] != nil || b.size > room {
 		p.retire(b)
 	} else {
 		p.hold(b, &s.bytes)
@@ -86,19 +88,8 @@ func (p *Pool) follow(from chain.MemberID, at message.Stream) *stream {
 
 // skip gives up on the early batches below a number.
 func (p *Pool) skip(s *stream, below message.BatchSeq) {
-	if len(s.early) == 0 {
-		return
-	}
-	var gone []message.BatchSeq
-	if below-s.next < message.BatchSeq(len(s.early)) {
-		for seq := s.next; seq < below; seq++ {
-			gone = append(gone, seq)
-		}
-	} else {
-		gone = slices.Sorted(maps.Keys(s.early))
-	}
-	for _, seq := range gone {
-		if b := s.early[seq]; b != nil && seq < below {
+	for seq := s.next; len(s.early) > 0 && seq < min(below, s.next+maxEarly); seq++ {
+		if b := s.early[seq]; b != nil {
 			delete(s.early, seq)
 			p.earlyBytes -= b.size
 			p.retire(b)
@@ -164,7 +155,7 @@ func (p *Pool) Screened(j *Job, verdicts []Verdict) {
 		case v.Accepted:
 			b.gas[at.index] = v.Gas
 		default:
-			removed = p.remove(&j.Txs.Hashes[i], false)
+			removed = p.remove(&j.Txs.Hashes[i], uncommitted)
 		}
 	}
 	if removed {

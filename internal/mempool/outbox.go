@@ -17,11 +17,13 @@ type outbox struct {
 
 func (o *outbox) add(b *batch) {
 	o.last++
-	b.seq, o.batches = o.last, append(o.batches, b)
+	b.seq, b.released, o.batches = o.last, false, append(o.batches, b)
 }
 
+// trim raises the floor, also past a batch that leaders have and leave out.
 func (o *outbox) trim() {
-	for len(o.batches) > 0 && o.batches[0].left == 0 {
+	for len(o.batches) > 0 && (o.batches[0].left == 0 || o.batches[0].released) {
+		o.batches[0].seq = 0
 		o.batches[0], o.batches = nil, o.batches[1:]
 	}
 }

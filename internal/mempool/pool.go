@@ -19,6 +19,8 @@ import (
 type Limits struct {
 	// Bytes bounds the pending transactions, with their bookkeeping.
 	Bytes int64
+	// TxBytes bounds a transaction. A peer's larger one is not taken as pending.
+	TxBytes int
 	// Window is how many committed transactions are remembered, at least.
 	Window int
 	// ProposalBytes is about the most that is offered for one block, so that a
@@ -28,7 +30,7 @@ type Limits struct {
 
 // DefaultLimits are those of a node that sets none.
 func DefaultLimits() Limits {
-	return Limits{Bytes: 256 << 20, Window: 100_000, ProposalBytes: 4 << 20}
+	return Limits{Bytes: 256 << 20, TxBytes: 1 << 20, Window: 100_000, ProposalBytes: 4 << 20}
 }
 
 // What the bookkeeping costs in memory, so that tiny transactions are bounded too.
@@ -79,15 +81,18 @@ type batch struct {
 	name    chain.Hash
 	txs     chain.Txs
 	size    int64
-	account *int64       // its origin's share of the pool, while it is charged
+	account *int64       // its origin's share of the pool; nil if it found no room
 	height  chain.Height // the last block that its origin checked it against
 
 	pending   []bool
 	gas       []chain.Gas // nil until the application has screened it
 	left      int         // how many are pending
+	leftBytes int64
 	committed int
+	movedAt   chain.Height // the last block that took some of it
 
 	seq         message.BatchSeq // in this node's own stream; 0 for another's
+	released    bool             // later batches need not wait for it
 	arrived     time.Duration
 	strikes     int
 	pausedUntil time.Duration
@@ -170,9 +175,9 @@ func (p *Pool) take(b *batch, now time.Duration) {
 		tx := &b.txs.Hashes[i]
 		if _, done := p.window.find(tx); done {
 			b.committed++
-		} else if p.live.add(tx, place{b, i}) {
+		} else if len(b.txs.Data[i]) <= p.limits.TxBytes && p.live.add(tx, place{b, i}) {
 			b.pending[i] = true
-			b.left++
+			b.left, b.leftBytes = b.left+1, b.leftBytes+chain.TxSize(b.txs.Data[i])
 		}
 	}
 	if b.left == 0 {
@@ -191,16 +196,20 @@ func (p *Pool) warm(txs []chain.Hash, i int) {
 	}
 }
 
+// uncommitted is the height of a transaction that leaves without a block.
+const uncommitted chain.Height = 0
+
 // remove ends a transaction, and reports whether it was pending.
-func (p *Pool) remove(tx *chain.Hash, committed bool) bool {
+func (p *Pool) remove(tx *chain.Hash, committedAt chain.Height) bool {
 	at, ok := p.live.take(tx)
 	if !ok {
 		return false
 	}
 	b := at.batch
-	if committed {
-		b.committed++
+	if committedAt != uncommitted {
+		b.committed, b.movedAt = b.committed+1, committedAt
 	}
+	b.leftBytes -= chain.TxSize(b.txs.Data[at.index])
 	b.pending[at.index] = false
 	if b.left--; b.left == 0 {
 		p.retire(b)
@@ -214,7 +223,6 @@ func (p *Pool) retire(b *batch) {
 	if b.account != nil {
 		*b.account -= b.size
 		p.bytes -= b.size
-		b.account = nil
 	}
 	if b.committed == b.txs.Len() {
 		p.forget(b)

@@ -14,7 +14,7 @@ import (
 )
 
 func newPool(bytes int64, window int) *mempool.Pool {
-	p := mempool.New(mempool.Limits{Bytes: bytes, Window: window, ProposalBytes: 1 << 20}, 1, mempool.NewWindow(window, 0))
+	p := mempool.New(mempool.Limits{Bytes: bytes, TxBytes: 1000, Window: window, ProposalBytes: 1 << 20}, 1, mempool.NewWindow(window, 0))
 	p.Share(4)
 	return p
 }
@@ -46,7 +46,7 @@ func receive(p *mempool.Pool, batches ...*message.Batch) {
 }
 
 func commit(p *mempool.Pool, now time.Duration, h chain.Height, list string) []chain.Hash {
-	return p.Commit(now, &chain.Block{Head: chain.Head{Header: chain.Header{Height: h}}, Txs: txs(list)})
+	return p.Commit(now, &chain.Block{Head: chain.Head{Header: chain.Header{Height: h}}, Txs: txs(list)}, false)
 }
 
 func expect(t *testing.T, p *mempool.Pool, want string) {
@@ -179,4 +179,30 @@ func TestABatchWhoseOriginDiedIsAdopted(t *testing.T) {
 		}
 	}
 	expect(t, other, "orphan")
+}
+
+func TestAPeersOversizedTransactionNeverReachesTheApp(t *testing.T) {
+	p := newPool(1<<20, 10)
+	jobs := p.Receive(0, 1, &message.Batch{Stream: message.Stream{Floor: 1, Seq: 1}, Txs: txs("a " + strings.Repeat("x", 1001))})
+	if len(jobs) != 1 || words(jobs[0].Txs) != "a" || p.Len() != 1 {
+		t.Errorf("%d jobs, %d pending", len(jobs), p.Len())
+	}
+}
+
+func TestWhatIsLeftOutOfABusyChainHoldsNothingUp(t *testing.T) {
+	limits := mempool.Limits{Bytes: 1 << 20, TxBytes: 1000, Window: 10, ProposalBytes: 900}
+	p := mempool.New(limits, 1, mempool.NewWindow(10, 0))
+	stuck := strings.Repeat("x", 1000)
+	submit(p, stuck)
+	var evicted []chain.Hash
+	for h := chain.Height(1); len(evicted) == 0; h++ {
+		now, next := time.Duration(h)*time.Second, fmt.Sprint("tx", h)
+		if batch := submit(p, next); h > 2 && batch.Floor != batch.Seq || h > 1000 {
+			t.Fatalf("at height %d the floor is %d", h, batch.Floor)
+		}
+		if offered := words(p.Reap(now-time.Second, 1<<20, -1)); h > 2 && offered != next {
+			t.Fatalf("at height %d it offers %.20q", h, offered)
+		}
+		evicted = commit(p, now, h, next)
+	}
 }

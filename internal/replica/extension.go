@@ -44,6 +44,14 @@ func (r *Replica) verify(v *chain.Vote) {
 	r.emit(Verify{State: r.state, Vote: v})
 }
 
+// verifyAll takes another's certificate apart, so that only commits whose
+// extensions pass make up the one that this node gives its application next.
+func (r *Replica) verifyAll(c *chain.Certificate) {
+	for i := range c.Endorsements {
+		r.take(new(c.Vote(i)))
+	}
+}
+
 func (r *Replica) onVerified(e Verified) {
 	if r.height != nil && e.Accepted && e.Vote.Height == r.state.Height {
 		r.count(e.Vote)

@@ -93,7 +93,8 @@ func (r *Replica) assemble() {
 		txs.Append(part)
 	}
 	s.parts = nil
-	if s.head.Header.Carries(txs) {
+	// Parts may name one large transaction many times over.
+	if txs.Size() <= chain.MaxBlockBytes && s.head.Header.Carries(txs) {
 		h.blocks[hash] = &chain.Block{Head: *s.head, Txs: txs}
 	}
 }

@@ -24,11 +24,16 @@ func (r *Replica) onVotes(from chain.MemberID, m *message.Votes) {
 			// The tally must not keep a whole message for the sake of one vote.
 			v = new(m.Votes[i])
 		}
-		if v.Extension != nil && v.Signer != r.peers.self {
-			r.verify(v)
-		} else {
-			r.count(v)
-		}
+		r.take(v)
+	}
+}
+
+// take counts a vote, once the application has accepted any extension on it.
+func (r *Replica) take(v *chain.Vote) {
+	if v.Extension != nil && v.Signer != r.peers.self {
+		r.verify(v)
+	} else {
+		r.count(v)
 	}
 }
 
@@ -91,6 +96,10 @@ func (r *Replica) onCertificate(from chain.MemberID, step route.Step, c *chain.C
 	}
 	if err != nil {
 		r.drop(from, err)
+		return
+	}
+	if h.lineup.Extended && final && from != r.peers.self {
+		r.verifyAll(c)
 		return
 	}
 	if final {

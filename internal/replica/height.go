@@ -110,7 +110,8 @@ func (r *Replica) finish() {
 
 func (r *Replica) onExecuted(e chain.Execution) {
 	r.execution = e
-	if evicted := r.pool.Commit(r.now.Elapsed, r.recent[len(r.recent)-1]); len(evicted) > 0 {
+	block := r.recent[len(r.recent)-1]
+	if evicted := r.pool.Commit(r.now.Elapsed, block, block.Header.Leader == r.peers.self); len(evicted) > 0 {
 		r.emit(Evicted{Txs: evicted})
 	}
 	if job := r.pool.Recheck(); job != nil {

@@ -33,10 +33,9 @@ func (r *Replica) propose() {
 			return
 		}
 	}
-	// A voter that waits may hold work that this node has paused, or may reckon
-	// a follow-up to be due a moment sooner.
-	asked := h.round.nudged && min(r.pool.WorkAt(), h.followUpAt) != never
-	if len(bound) == 0 && !r.rechecking && (asked || r.dueAt() <= r.now.Elapsed) {
+	// A voter that waits holds work that this node has paused or never got. Even an
+	// empty block answers it; otherwise anyone could frame a leader by withholding work.
+	if len(bound) == 0 && !r.rechecking && (h.round.nudged || r.dueAt() <= r.now.Elapsed) {
 		r.build()
 	}
 }
@@ -53,7 +52,7 @@ func (r *Replica) build() {
 	}
 	work := r.addRecords(&head.Records, params.BlockBytes())
 	head.Header.RecordsRoot = head.Records.Root()
-	if !work && r.pool.WorkAt() == never {
+	if !work && r.pool.WorkAt() == never && r.dueAt() <= r.now.Elapsed {
 		head.Header.FollowUp = s.NextFollowUp()
 	}
 	room := max(params.BlockBytes()-head.Records.Overhead(), 0)

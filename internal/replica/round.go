@@ -105,8 +105,8 @@ func (r *Replica) dueAt() time.Duration {
 	}
 }
 
-// nudge tells a silent leader that a timer is running, in case it has paused
-// the work that started it.
+// nudge tells a silent leader that a timer is running, in case it lacks or has
+// paused the work that started it.
 func (r *Replica) nudge() {
 	if rd := r.height.round; rd.proposal == nil {
 		r.send(&message.Status{Height: r.state.Height, Waiting: true}, rd.leader)

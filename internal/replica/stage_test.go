@@ -45,6 +45,9 @@ type stage struct {
 	blocks  map[string]*chain.Block
 	log     []string
 
+	execution   chain.Execution
+	badExtender chain.MemberID
+
 	unsynced   []replica.Save
 	kept       core.Kept
 	keptBlocks []*chain.Block
@@ -75,7 +78,7 @@ func (s *stage) boot() {
 	s.unsynced = nil
 	s.replica = replica.New(
 		replica.Config{Signer: blankSigner{byte(s.self)}, RoundTimeout: time.Second, Mempool: mempool.DefaultLimits()},
-		replica.Resume{State: s.state, Window: mempool.NewWindow(100, 0), Kept: s.kept, Blocks: s.keptBlocks})
+		replica.Resume{State: s.state, Execution: s.execution, Window: mempool.NewWindow(100, 0), Kept: s.kept, Blocks: s.keptBlocks})
 	s.step(replica.Tick{})
 }
 
@@ -113,6 +116,9 @@ func (s *stage) step(event replica.Event) {
 		case replica.Check:
 			s.note("ask the app about %s", s.name(e.Block.Hash()))
 			answers = append(answers, replica.Checked{Block: e.Block.Hash(), Accepted: !s.rejects})
+		case replica.Verify:
+			answers = append(answers, replica.Verified{Vote: e.Vote, Accepted: e.Vote.Signer != s.badExtender})
+		case replica.Screen:
 		case replica.Execute:
 			c := e.Final.Certificate
 			s.note("FINAL %s by %d %ss of round %d", s.name(c.Block), len(c.Endorsements), c.Kind, c.Round)
@@ -137,6 +143,7 @@ func (s *stage) note(format string, args ...any) { s.log = append(s.log, fmt.Spr
 
 func (s *stage) makeBlock(name string, round chain.Round, ahead time.Duration) {
 	b := &chain.Block{Txs: chain.NewTxs([][]byte{[]byte(name)})}
+	b.Records.Updates = s.execution.Updates
 	b.Header = chain.Header{Height: 1, Time: s.wall().Add(ahead), Round: round, Leader: chain.MemberID(round % 4),
 		Parent: s.state.Parent, StateHash: s.state.Hash(), TxRoot: b.Txs.Root(), TxCount: 1, RecordsRoot: b.Records.Root()}
 	s.blocks[name] = b

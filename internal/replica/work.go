@@ -19,6 +19,9 @@ func (r *Replica) screen(jobs []*mempool.Job) {
 }
 
 func (r *Replica) onOffer(from chain.MemberID, m *message.Offer) {
+	if !r.affords(from, func() int64 { return 0 }) {
+		return
+	}
 	want, jobs := r.pool.Offered(r.now.Elapsed, from, m)
 	r.screen(jobs)
 	if want != nil {
