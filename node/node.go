@@ -30,7 +30,8 @@ type Config struct {
 type Node struct{ engine *engine.Engine }
 
 // Start opens the home, brings the application up to the stored chain, and
-// joins the network. The context bounds the start only; Stop ends the node.
+// joins the network, first fetching a snapshot if the config asks for one. The
+// context bounds the start only; Stop ends the node.
 func Start(ctx context.Context, config Config) (*Node, error) {
 	h, err := home.Load(config.Home)
 	if err != nil {

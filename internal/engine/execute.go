@@ -9,8 +9,8 @@ import (
 // callAll makes the replica's consensus calls on the application, in order.
 func (e *Engine) callAll(calls []replica.Effect) error {
 	for _, call := range calls {
-		if e.ctx.Err() != nil {
-			break
+		if err := e.ctx.Err(); err != nil {
+			return err
 		}
 		if err := e.call(call); err != nil {
 			return err
