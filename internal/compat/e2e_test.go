@@ -23,7 +23,7 @@ import (
 const (
 	extensionsFrom = 5
 	powersChangeAt = 8
-	newcomerAt     = 50
+	newcomerAt     = 90 // after the founders' kills, which would leave no quorum while it is away
 	retainBlocks   = 40
 )
 
@@ -105,8 +105,9 @@ func TestHeavyE2EAppUnderKills(t *testing.T) {
 	n.killDuringABlock(f[0], f[1:]...)
 	n.killDuringABlock(f[1], f[0], f[2], f[3])
 
-	for n.height < newcomerAt+2 {
-		n.write(f[0])
+	// Through each in turn, so that none falls behind what the others retain.
+	for i := 0; n.height < newcomerAt+2; i++ {
+		n.write(f[i%4])
 	}
 	for _, m := range f {
 		m.reach(n.height)
