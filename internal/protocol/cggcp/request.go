@@ -1,0 +1,121 @@
+package cggcp
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/renown-bft/renown/internal/chain"
+)
+
+// order is the operator's trust list, until the chain shows it. A later report
+// of the same member can overtake the statement and make it stale.
+type order struct {
+	list     trustList
+	repeatAt chain.Height
+}
+
+// repeatBlocks is how long an order may go unrecorded before it is published again.
+const repeatBlocks = 4
+
+const usage = `want {"trust": [names or addresses]}, with an empty list for the generated one`
+
+// OnRequest publishes the member's trust list.
+func (a *agent) OnRequest(request []byte) error {
+	var asked struct {
+		Trust  []string `json:"trust"`
+		Anyway bool     `json:"anyway"`
+	}
+	if !json.Valid(request) {
+		return errors.New("the request is not JSON; " + usage)
+	}
+	d := json.NewDecoder(bytes.NewReader(request))
+	d.DisallowUnknownFields()
+	if err := d.Decode(&asked); err != nil {
+		return fmt.Errorf("%w; %s", err, usage)
+	}
+	s, self := a.state, a.world.Self()
+	switch {
+	case asked.Trust == nil:
+		return errors.New("the request has no trust list; " + usage)
+	case s == nil || !s.at.Members.Has(self):
+		return errors.New("this node is not a member at the height that it has reached, so it has no trust list")
+	}
+	list, err := s.resolve(self, asked.Trust)
+	if err != nil {
+		return err
+	}
+	if err := s.foresee(self, list); err != nil && !asked.Anyway {
+		return fmt.Errorf(`with this list %w; name more members whom others trust, or add "anyway": true to let the next most trusted fill the seats`, err)
+	}
+	if err := a.world.Publish(list.note()); err != nil {
+		return err
+	}
+	a.order = &order{list, s.at.Height + repeatBlocks}
+	return nil
+}
+
+func (a *agent) repeatOrder() {
+	s, self, o := a.state, a.world.Self(), a.order
+	switch {
+	case o == nil || s.at.Height < o.repeatAt:
+	case slices.Equal(o.list, s.members[self].declared) || s.checkTrust(self, o.list) != nil:
+		a.order = nil
+	default:
+		o.repeatAt = s.at.Height + repeatBlocks
+		// If it is refused now, it is tried again then.
+		_ = a.world.Publish(o.list.note())
+	}
+}
+
+// resolve turns names and addresses into a member's list.
+func (s *state) resolve(of chain.MemberID, names []string) (trustList, error) {
+	if len(names) > chain.MaxMembers {
+		return nil, fmt.Errorf("the trust list has %d entries, and max_trusted allows %d", len(names), s.rules.maxTrusted)
+	}
+	byAddress, byLabel := map[string]chain.MemberID{}, map[string][]chain.MemberID{}
+	for _, id := range s.at.Members.Voters().IDs() {
+		m := s.at.Members[id]
+		byAddress[m.Key.Address().String()], byLabel[m.Label()] = id, append(byLabel[m.Label()], id)
+	}
+	var list trustList
+	var strangers []string
+	for _, name := range names {
+		// An address comes first, so that no member can pass for another by its name.
+		switch id, ok := byAddress[strings.ToUpper(name)]; {
+		case ok:
+			list = append(list, id)
+		case len(byLabel[name]) == 1:
+			list = append(list, byLabel[name][0])
+		case len(byLabel[name]) > 1:
+			return nil, fmt.Errorf("%d members are called %q; give the address of one", len(byLabel[name]), name)
+		default:
+			strangers = append(strangers, name)
+		}
+	}
+	if len(strangers) > 0 {
+		return nil, fmt.Errorf("the trust list names strangers: no member is called %.64q; `renown members` lists the names", strangers[:min(len(strangers), 8)])
+	}
+	slices.Sort(list)
+	list = slices.Compact(list)
+	return list, s.checkTrust(of, list)
+}
+
+// foresee says if a member's new list is what would leave the next renewal with
+// too few referees.
+func (s *state) foresee(of chain.MemberID, list trustList) error {
+	before, changed := s.tally(asDeclared), &s.members[of]
+	after := s.tally(func(m *member) trustList {
+		if m == changed {
+			return list
+		}
+		return m.declared
+	})
+	if s.qualified(after) >= s.qualified(before) {
+		return nil
+	}
+	return s.shortfall(after)
+}
