@@ -9,6 +9,7 @@ import (
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/protocol"
 	"github.com/renown-bft/renown/internal/protocol/bwpbft"
+	"github.com/renown-bft/renown/internal/protocol/cggcp"
 	"github.com/renown-bft/renown/internal/protocol/crhcm"
 	"github.com/renown-bft/renown/internal/protocol/pbft"
 	"github.com/renown-bft/renown/internal/protocol/renown"
@@ -23,6 +24,7 @@ func All() []*protocol.Definition {
 		bwpbft.Definition(),
 		sppbft.Definition(),
 		crhcm.Definition(),
+		cggcp.Definition(),
 	}
 }
 
