@@ -97,9 +97,16 @@ func (t *Tally) Weight(v *chain.Vote) chain.Power {
 
 // Certificate gathers the prepares or commits like v, if they are a quorum.
 func (t *Tally) Certificate(v *chain.Vote) *chain.Certificate {
+	if t.lineup.Paper.On() {
+		return t.paperCertificate(v)
+	}
 	if t.Weight(v) < t.lineup.Voters.Quorum() {
 		return nil
 	}
+	return t.gather(v)
+}
+
+func (t *Tally) gather(v *chain.Vote) *chain.Certificate {
 	b := t.boxes[boxKey{v.Kind, v.Round}]
 	c := &chain.Certificate{Kind: v.Kind, Height: v.Height, Round: v.Round, Block: v.Block,
 		Endorsements: make([]chain.Endorsement, 0, len(b.votes))}
@@ -120,10 +127,17 @@ func (t *Tally) Abandoned(r chain.Round) bool {
 
 // Timeouts gathers the round's timeouts, if they are a quorum.
 func (t *Tally) Timeouts(r chain.Round) *chain.Timeouts {
+	if t.lineup.Paper.On() {
+		return t.paperTimeouts(r)
+	}
 	b := t.boxes[boxKey{chain.Timeout, r}]
 	if b == nil || b.total < t.lineup.Voters.Quorum() {
 		return nil
 	}
+	return b.timeouts()
+}
+
+func (b *box) timeouts() *chain.Timeouts {
 	votes := make([]chain.Vote, 0, len(b.votes))
 	for _, v := range b.votes {
 		votes = append(votes, *v)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/core"
 	"github.com/renown-bft/renown/internal/protocol"
 )
 
@@ -94,7 +95,10 @@ func (s *State) takeAttendance(before *State, b *chain.Head) []protocol.Conduct 
 // seat takes the protocol's lineup, and notes who is asked from now on.
 func (s *State) seat() {
 	s.lineup = s.Protocol.Lineup()
-	s.lineup.Height = s.Height
+	s.lineup.Height, s.lineup.Paper = s.Height, core.Paper{}
+	if paper := s.Chain.paper; paper != nil {
+		s.lineup.Paper = paper.PaperRule(&s.lineup)
+	}
 	standby := make([]bool, len(s.Members))
 	for _, id := range s.lineup.Standby {
 		standby[id] = true

@@ -17,6 +17,8 @@ type Chain struct {
 	Domain     chain.Domain
 	Definition *protocol.Definition
 	Protocol   protocol.Protocol
+
+	paper protocol.Published // nil outside the simulator
 }
 
 // NewChain checks a genesis against the protocol that it names.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/canon"
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/core"
 	"github.com/renown-bft/renown/internal/protocol"
 )
 
@@ -56,6 +57,9 @@ func (s *State) putBody(w *canon.Writer) {
 	canon.PutAll(w, s.Last.Lineup.Voters.Weights())
 	canon.PutAll(w, s.Last.Lineup.Leaders)
 	w.Bool(s.Last.Lineup.Fast)
+	if s.Chain.paper != nil {
+		s.Last.Lineup.Paper.Encode(w)
+	}
 	canon.PutAll(w, s.Last.Powers)
 	w.Bytes(s.Last.AppHash)
 	canon.Put(w, s.Last.FollowUp)
@@ -124,6 +128,9 @@ func (c *Chain) Decode(encoded []byte) (*State, error) {
 	s.Last.Lineup.Voters = chain.NewVoters(canon.GetAll[chain.Power](r))
 	s.Last.Lineup.Leaders = canon.GetAll[chain.MemberID](r)
 	s.Last.Lineup.Fast = r.Bool()
+	if c.paper != nil {
+		s.Last.Lineup.Paper = core.DecodePaper(r)
+	}
 	if !s.First() {
 		s.Last.Lineup.Height = s.Height - 1
 	}

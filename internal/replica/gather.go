@@ -45,7 +45,7 @@ func (r *Replica) count(v *chain.Vote) {
 		r.accuse(*evidence)
 	}
 	weight, rd := h.tally.Weight(v), h.round
-	if !added || h.final != nil || weight < h.lineup.Voters.Quorum() {
+	if !added || h.final != nil || weight < h.lineup.Voters.Quorum() || h.lineup.Paper.On() {
 		return
 	}
 	final := v.Kind == chain.Commit || h.lineup.FastIn(v.Round) && weight == h.lineup.Voters.Total()
@@ -89,7 +89,7 @@ func (r *Replica) stopWaiting() {
 
 func (r *Replica) onCertificate(from chain.MemberID, step route.Step, c *chain.Certificate) {
 	h := r.height
-	final := c.Kind == chain.Commit || h.lineup.Unanimous(c)
+	final := c.Kind == chain.Commit || h.lineup.Unanimous(c) || h.lineup.Paper.On()
 	err := h.lineup.Certified(c, c.Kind)
 	if final {
 		err = h.lineup.Final(c)

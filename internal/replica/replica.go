@@ -152,6 +152,7 @@ func (r *Replica) begin(now Clock) bool {
 func (r *Replica) advance() []Effect {
 	r.fireTimers()
 	if r.height != nil {
+		r.decideOnPaper()
 		r.assemble()
 		r.finish()
 	}

@@ -270,10 +270,19 @@ func (w *world) leaveQuorum() {
 
 // weigh sums the weight of those voters that have a node of some sort.
 func (w *world) weigh(voters chain.Voters, counts func(*node) bool) (sum chain.Power) {
+	has := w.has(counts)
 	for _, id := range voters.IDs() {
-		if n := w.holders[id]; counts(n) || n.twin != nil && counts(n.twin) {
+		if has(id) {
 			sum += voters.Weight(id)
 		}
 	}
 	return sum
+}
+
+// has tells which members have a node of some sort.
+func (w *world) has(counts func(*node) bool) func(chain.MemberID) bool {
+	return func(id chain.MemberID) bool {
+		n := w.holders[id]
+		return counts(n) || n.twin != nil && counts(n.twin)
+	}
 }

@@ -155,9 +155,12 @@ func (w *world) checkProgress() {
 	}
 	w.over = true
 	// A node that lost its data signs nothing below what it has signed before.
-	able := w.weigh(voters, func(n *node) bool { return n.sound() && n.disk.kept.Promise().Height <= state.Height })
+	signs := func(n *node) bool { return n.sound() && n.disk.kept.Promise().Height <= state.Height }
+	able, paper := w.weigh(voters, signs), &state.LineupWith(chain.Updates{}).Paper
 	switch {
-	case able < voters.Quorum():
+	case paper.On() && !paper.Enough(w.has(signs)):
+		w.leaveBound("the chain halted at height %d, where the sound voters are too few for the paper's rule", state.Height)
+	case !paper.On() && able < voters.Quorum():
 		w.leaveBound("the chain halted at height %d, where sound voters hold %d of the weight %d, and a quorum is %d", state.Height, able, voters.Total(), voters.Quorum())
 	case w.watch.phase == calm:
 		w.violate(Stall, "no commit for %s with a sound quorum; %s", bound, w.positions())

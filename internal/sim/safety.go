@@ -66,7 +66,12 @@ func (w *world) leaveBound(format string, args ...any) {
 }
 
 func (w *world) checkBound(s *ledger.State) {
-	voters := s.LineupWith(chain.Updates{}).Voters
+	lineup := s.LineupWith(chain.Updates{})
+	voters := lineup.Voters
+	// A paper claims to tolerate all the voters that its rule can do without.
+	if lineup.Paper.On() && lineup.Paper.Enough(w.has((*node).honest)) {
+		return
+	}
 	if weight := w.weigh(voters, func(n *node) bool { return !n.honest() }); weight > voters.Tolerated() {
 		w.leaveBound("at height %d Byzantine voters hold %d of the weight %d, and the bound is %d", s.Height, weight, voters.Total(), voters.Tolerated())
 	}

@@ -67,16 +67,20 @@ func openChain(s *scenario.Scenario, def *protocol.Definition, founders []chain.
 			return nil, err
 		}
 	}
-	if s.Rules == scenario.PaperRules {
-		return nil, &scenario.Mistake{Key: "rules", Cause: fmt.Errorf("%s has no paper rules; it runs under the core's alone", def.Name)}
-	}
 	g := &chain.Genesis{
 		ChainID: fmt.Sprintf("sim-%d", s.Seed), Time: epoch, InitialHeight: 1, Protocol: def.Name, Rules: def.Rules,
 		Settings: s.Settings, Timing: chain.DefaultTiming(), Params: chain.DefaultParams(), Founders: founders,
 	}
 	g.Timing.MissingSpan = s.RoundTimeout
 	g.Params.MaxBytes, g.Params.ExtensionsFrom = int64(s.BlockBytes), s.ExtensionsFrom
-	return ledger.NewChain(g, def)
+	c, err := ledger.NewChain(g, def)
+	if err != nil || s.Rules != scenario.PaperRules {
+		return c, err
+	}
+	if c, err = c.UnderPaperRules(); err != nil {
+		return nil, &scenario.Mistake{Key: "rules", Cause: err}
+	}
+	return c, nil
 }
 
 // epoch is what a true clock reads when a run begins: the start of 2026.

@@ -83,7 +83,7 @@ func (d *draft) members(most int) {
 			d.Powers = append(d.Powers, chain.Power(1+d.dice.Int64N(top)))
 		}
 	}
-	if !d.committee && d.chance(15) {
+	if !d.committee && d.Rules != scenario.PaperRules && d.chance(15) {
 		d.ExtensionsFrom = chain.Height(1 + d.dice.IntN(4))
 	}
 }
