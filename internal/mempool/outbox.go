@@ -124,7 +124,10 @@ const adoptAfter = 5
 func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted *message.Batch) {
 	var own, foreign *batch
 	for _, b := range p.queue {
-		if !b.ready() || b.pausedUntil > now {
+		// A leader may lack a client's batch that this node has released from its
+		// stream, so that one is adopted again even while it pauses.
+		released := b.seq == 0 && b.account == &p.own.bytes
+		if !b.ready() || b.pausedUntil > now && !released {
 			continue
 		}
 		if b.seq > 0 && own == nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
+	"github.com/renown-bft/renown/internal/protocol"
 	"github.com/renown-bft/renown/internal/protocol/catalog"
 	"github.com/renown-bft/renown/internal/replica"
 	"github.com/renown-bft/renown/internal/sim/scenario"
@@ -268,4 +269,45 @@ func TestARunEndsWithItsContext(t *testing.T) {
 	s.Blocks = 1_000_000
 	_, err := Run(ctx, s, Options{OnBlock: func(*chain.Block, Block, *ledger.State) { cancel() }})
 	require.ErrorIs(t, err, context.Canceled)
+}
+
+// caller is an agent that passes each order on to member 0, as a note.
+type caller struct {
+	protocol.Protocol
+	world protocol.World
+	heard *[]string
+}
+
+func (c caller) NewAgent(w protocol.World, _ chain.Hash) protocol.Agent {
+	c.world = w
+	return c
+}
+
+func (c caller) OnRequest(order []byte) error {
+	c.world.Tell(chain.Note{Attestations: []chain.Attestation{c.world.Attest(order)}}, 0)
+	return nil
+}
+
+func (c caller) OnNote(_ chain.MemberID, n *chain.Note) {
+	*c.heard = append(*c.heard, string(n.Attestations[0].Body))
+}
+
+func (caller) OnHeight(protocol.Position, protocol.State) {}
+
+func (caller) OnWake() {}
+
+func TestRequestsReachAgentsAndTheirNotesAreCounted(t *testing.T) {
+	s := wide(5)
+	s.Requests = []scenario.Request{{At: 100 * time.Millisecond, Node: 2, JSON: `"hello"`}}
+	require.Equal(t, 1, pass(t, s, Options{}).Paths[RefusedRequest], "the default protocol has no agent")
+
+	var heard []string
+	def := catalog.Default()
+	def.New = func(c protocol.Config) (protocol.Protocol, error) {
+		p, err := catalog.Default().New(c)
+		return caller{Protocol: p, heard: &heard}, err
+	}
+	r := pass(t, s, Options{Definition: def})
+	require.Equal(t, []string{`"hello"`}, heard)
+	require.EqualValues(t, 1, r.Total().Traffic[Notes].Messages)
 }

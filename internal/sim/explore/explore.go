@@ -66,6 +66,8 @@ type Failure struct {
 	sim.Violation
 }
 
+func (f Failure) String() string { return fmt.Sprintf("seed %d: %s", f.Seed, f.Violation) }
+
 // stride is how many results are held before they are added to the report.
 const stride = 512
 
