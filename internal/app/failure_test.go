@@ -84,7 +84,12 @@ func TestAnErrorNamesItsCall(t *testing.T) {
 		} {
 			n := simpleNode(t, scheme, m)
 			wantFailure(t, n.app, height(n), want)
-			require.ErrorContains(t, n.app.Err(), "disk full")
+			cause := "disk full"
+			if scheme == "tcp" || scheme == "unix" {
+				// CometBFT's server may close the connection before it has flushed an error.
+				cause += "|the connection"
+			}
+			require.Regexp(t, cause, n.app.Err().Error())
 		}
 	})
 }
@@ -216,11 +221,12 @@ func TestARemoteAppThatDiesOrHangsIsNoticed(t *testing.T) {
 
 func TestBytesThatAreNotABCIAreNamed(t *testing.T) {
 	for reply, want := range map[string]string{
-		"":                     "closed the connection",
-		"\x02\xff\xff":         "not ABCI",
-		"\x02\x1a\x00":         "answered with *types.Response_Flush",
-		"\xff\xff\xff\xff\x7f": "announced a reply of",
-		"\xff\xff\xff\xff\x07": "closed the connection",
+		"":                       "closed the connection",
+		"\x02\xff\xff":           "not ABCI",
+		"\x06\x0a\x04\x0a\x02no": `it reported the error "no"`,
+		"\x02\x1a\x00":           "answered with *types.Response_Flush",
+		"\xff\xff\xff\xff\x7f":   "announced a reply of",
+		"\xff\xff\xff\xff\x07":   "closed the connection",
 	} {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		require.NoError(t, err)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -71,11 +72,12 @@ func TestHeavyAFaultyAppStopsItsNodeAndLosesNothing(t *testing.T) {
 	for _, c := range []struct{ fault, call, says string }{
 		{"hang", "FinalizeBlock", "no answer within 5s"},
 		{"exit", "FinalizeBlock", "the connection"},
-		{"error", "FinalizeBlock", "the ledger is on fire"},
+		// CometBFT's server may close the connection before it has flushed an error.
+		{"error", "FinalizeBlock", "the ledger is on fire|the connection"},
 		{"nonsense", "FinalizeBlock", "0 results for 1 transactions"},
 		{"exit before commit", "Commit", "the connection"},
 		{"exit after commit", "Commit", "the connection"},
-		{"hash", "", "renown repair --home " + victim.Home},
+		{"hash", "", "renown repair --home " + regexp.QuoteMeta(victim.Home)},
 	} {
 		t.Log(c.fault)
 		deadline := func(d time.Duration) { victim.Configure(func(c *home.Config) { c.AppTimeout = d }) }
@@ -90,7 +92,7 @@ func TestHeavyAFaultyAppStopsItsNodeAndLosesNothing(t *testing.T) {
 
 		ended := victim.Wait()
 		require.Equal(t, 1, ended.Exit)
-		require.Contains(t, ended.Stderr, c.says)
+		require.Regexp(t, c.says, ended.Stderr)
 		victim.app.Kill()
 		if c.fault == "hash" {
 			next, err := steady.comet.Header(t.Context(), new(height+1))
