@@ -1,0 +1,171 @@
+package dashboard
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/ledger"
+	"github.com/renown-bft/renown/internal/rpc"
+)
+
+// frameLife is how long all pages share one snapshot, and so bounds the node's
+// work however many are open.
+const frameLife = 200 * time.Millisecond
+
+type frame struct {
+	encoded json.RawMessage
+	expires time.Time
+}
+
+// snapshot is the node at one moment. Heights travel as strings, which a
+// script cannot round.
+type snapshot struct {
+	Node     string `json:"node"`
+	Version  string `json:"version"`
+	Chain    string `json:"chain"`
+	Protocol string `json:"protocol"`
+	Health   health `json:"health"`
+
+	Height  chain.Height `json:"height,string"`
+	Round   chain.Round  `json:"round"`
+	Pending int          `json:"pending"`
+	Totals  totals       `json:"totals"`
+
+	Members []member   `json:"members"`
+	Route   *picture   `json:"route"`
+	Blocks  []blockRow `json:"blocks"`
+	Charted bool       `json:"charted"`
+}
+
+// totals only grow while a node runs, so that the page gets rates from any two.
+type totals struct {
+	AtMs      int64   `json:"at_ms"`
+	Blocks    int64   `json:"blocks"`
+	Txs       int64   `json:"txs"`
+	Timed     int64   `json:"timed"`
+	LatencyMs float64 `json:"latency_ms"`
+}
+
+type member struct {
+	ID      chain.MemberID `json:"id"`
+	Name    string         `json:"name"`
+	Address string         `json:"address"`
+	Role    string         `json:"role"`
+	Score   float64        `json:"score"`
+	Why     string         `json:"why"`
+	// Missing is what the chain records, and Unlinked what this node sees.
+	Missing  bool `json:"missing,omitempty"`
+	Unlinked bool `json:"unlinked,omitempty"`
+}
+
+// health is the network in one line. Its level is good, warn or bad.
+type health struct {
+	Level string `json:"level"`
+	Line  string `json:"line"`
+}
+
+func (v *View) snapshot(*http.Request) (json.RawMessage, error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if time.Now().Before(v.newest.expires) {
+		return v.newest.encoded, nil
+	}
+	encoded, err := json.Marshal(v.look())
+	if err == nil {
+		v.newest = frame{encoded, time.Now().Add(frameLife)}
+	}
+	return encoded, err
+}
+
+func (v *View) look() snapshot {
+	n := &v.node
+	status, sums := n.Engine.Status(), n.Totals()
+	s := snapshot{
+		Node: n.Name, Version: n.Version, Chain: n.Chain.Genesis.ChainID, Protocol: n.Chain.Definition.Name,
+		Round: status.Round, Pending: status.MempoolTxs, Members: []member{}, Blocks: []blockRow{},
+		Totals: totals{time.Now().UnixMilli(), sums.Blocks, sums.Txs, sums.Timed, sums.Latency.Seconds() * 1000},
+	}
+	if state := status.State; state != nil {
+		if !state.First() {
+			s.Height = state.Height - 1
+		}
+		s.Members, s.Route, s.Blocks = membersOf(&status, n.Self), pictureOf(&status), v.recentBlocks(state)
+		_, s.Charted = chartOf(state)
+	}
+	s.Health = healthOf(&status, s.Members)
+	return s
+}
+
+func membersOf(status *rpc.Status, self chain.PubKey) (members []member) {
+	state, linked := status.State, map[chain.PubKey]bool{self: true}
+	for _, p := range status.Peers {
+		linked[p.Key] = true
+	}
+	// An observer may rightly be linked to one peer only.
+	observer := !state.Members.Has(state.Members.Find(self))
+	for _, id := range state.Members.Voters().IDs() {
+		m, standing := state.Members[id], state.Protocol.Standing(id)
+		members = append(members, member{
+			ID: id, Name: m.Label(), Address: m.Key.Address().String(), Role: standing.Role, Score: points(standing.Score), Why: standing.Why,
+			Missing: state.Attendance(id).Missing, Unlinked: !linked[m.Key] && !observer,
+		})
+	}
+	return members
+}
+
+func points(millionths int64) float64 { return float64(millionths) / 1e6 }
+
+func healthOf(status *rpc.Status, members []member) health {
+	if status.NotReady != nil {
+		return health{"bad", "Not ready: " + status.NotReady.Error() + "."}
+	}
+	var missing, unlinked, faults []string
+	for _, m := range members {
+		if m.Missing {
+			missing = append(missing, m.Name)
+		} else if m.Unlinked {
+			unlinked = append(unlinked, m.Name)
+		}
+	}
+	if len(missing) > 0 {
+		faults = append(faults, "the chain records "+some(missing)+" as missing")
+	}
+	if len(unlinked) > 0 {
+		faults = append(faults, "no link to "+some(unlinked))
+	}
+	if status.Round > 0 {
+		faults = append(faults, fmt.Sprintf("this height is in round %d", status.Round))
+	}
+	if len(faults) == 0 {
+		return health{"good", "Healthy: no member is missing or out of reach."}
+	}
+	line := "Degraded: " + strings.Join(faults, "; ") + "."
+	if atTheEdge(status.State, members) {
+		line += " One more voter down could halt the chain."
+	}
+	return health{"warn", line}
+}
+
+// atTheEdge reports whether the voters that answer need their heaviest for a quorum.
+func atTheEdge(state *ledger.State, members []member) bool {
+	voters := state.LineupWith(chain.Updates{}).Voters
+	var up, heaviest chain.Power
+	for _, m := range members {
+		if !m.Missing && !m.Unlinked {
+			up, heaviest = up+voters.Weight(m.ID), max(heaviest, voters.Weight(m.ID))
+		}
+	}
+	return up-heaviest < voters.Quorum()
+}
+
+func some(names []string) string {
+	const shown = 3
+	if len(names) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+	}
+	return strings.Join(names, ", ")
+}
