@@ -14,7 +14,7 @@
 package table
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 
@@ -22,6 +22,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/store/disk"
 )
 
 // A Table is not safe for concurrent use.
@@ -95,7 +96,9 @@ func (t *Table) collect() error {
 }
 
 // Close makes every commit durable. Views must be closed first.
-func (t *Table) Close() error { return errors.Join(t.db.flush(true), t.pages.close(), t.db.Close()) }
+func (t *Table) Close() error {
+	return advise(cmp.Or(t.db.flush(true), t.pages.close(), t.db.Close()))
+}
 
 // Height is that of the last commit, or 0.
 func (t *Table) Height() chain.Height { return t.head.height }
@@ -117,7 +120,7 @@ func (t *Table) Get(key []byte) (value []byte, found bool, err error) {
 	intact := false
 	err = read(t.db, dbKey(recordKind, entries[i].record), func(b []byte) error {
 		p, _, ok := CutPair(b)
-		value, intact = bytes.Clone(p.Value), ok && chain.Sum(p.Value) == entries[i].value
+		value, intact = p.Value, ok && chain.Sum(p.Value) == entries[i].value
 		return nil
 	})
 	if err == nil && !intact {
@@ -149,30 +152,44 @@ func (t *Table) Clear() error {
 	if t.failed != nil {
 		return t.failed
 	}
-	batch := t.db.NewBatch()
-	t.failed = errors.Join(batch.DeleteRange([]byte{0}, []byte{0xff}, nil), t.db.write(batch, false))
+	t.failed = t.db.Write(false, func(b *pebble.Batch) error { return b.DeleteRange([]byte{1}, []byte{0xff}, nil) })
 	t.head, t.tree, t.shards = head{}, newTree(), [shards]shard{}
 	if t.failed == nil {
 		t.failed = t.collect()
 	}
+	t.failed = advise(t.failed)
 	return t.failed
 }
 
 // A View is the contents at one moment. Another goroutine may read it while
 // the table moves on.
-type View struct{ snapshot *pebble.Snapshot }
+type View struct {
+	snapshot *disk.Snapshot
+	failed   error // why there is no snapshot
+}
 
 // View returns the committed contents, in constant time.
-func (t *Table) View() View { return View{t.db.NewSnapshot()} }
+func (t *Table) View() View {
+	snapshot, err := t.db.Snapshot()
+	return View{snapshot, advise(err)}
+}
 
 // Each visits every pair in the order of their last writes, encoded as by
 // Pair.Append. The bytes last only for the visit.
 func (v View) Each(visit func(pair []byte) error) error {
+	if v.failed != nil {
+		return v.failed
+	}
 	return scan(v.snapshot, []byte{recordKind}, []byte{recordKind + 1}, func(_, b []byte) error { return visit(b) })
 }
 
 // Close lets the table drop what only this view needed.
-func (v View) Close() error { return v.snapshot.Close() }
+func (v View) Close() error {
+	if v.failed != nil {
+		return nil
+	}
+	return advise(v.snapshot.Close())
+}
 
 func keyNumber(key []byte) (uint64, error) {
 	if len(key) != 9 {

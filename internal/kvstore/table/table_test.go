@@ -233,6 +233,10 @@ func TestStaleUpdateIsRefused(t *testing.T) {
 	requireHolds(t, table, model{"b": ""})
 }
 
+func (d *database) set(key, value []byte) error {
+	return d.Write(false, func(b *pebble.Batch) error { return b.Set(key, value, nil) })
+}
+
 func TestOpenNamesWhatIsWrong(t *testing.T) {
 	for name, c := range map[string]struct {
 		key, value []byte
@@ -248,7 +252,7 @@ func TestOpenNamesWhatIsWrong(t *testing.T) {
 			fs := vfs.NewMem()
 			table := open(t, fs)
 			commit(t, table, []Pair{{Key: []byte("a")}}, false)
-			require.NoError(t, table.db.Set(c.key, c.value, pebble.NoSync))
+			require.NoError(t, table.db.set(c.key, c.value))
 			require.NoError(t, table.Close())
 			_, err := Open(fs, "table")
 			require.ErrorContains(t, err, c.want)
@@ -260,7 +264,7 @@ func TestAlteredRecordIsNotServed(t *testing.T) {
 	table := open(t, vfs.NewMem())
 	defer table.Close()
 	commit(t, table, []Pair{{[]byte("a"), []byte("1")}}, false)
-	require.NoError(t, table.db.Set(dbKey(recordKind, serial(0)), Pair{[]byte("a"), []byte("2")}.Append(nil), pebble.NoSync))
+	require.NoError(t, table.db.set(dbKey(recordKind, serial(0)), Pair{[]byte("a"), []byte("2")}.Append(nil)))
 	_, _, err := table.Get([]byte("a"))
 	require.ErrorIs(t, err, errDamaged)
 }

@@ -63,7 +63,7 @@ func (t *Table) Commit(u *Update, height chain.Height, sync bool) error {
 		return errors.New("the update was staged before another commit")
 	}
 	if err := t.commit(u, height, sync); err != nil {
-		t.failed = fmt.Errorf("store height %d: %w", height, err)
+		t.failed = fmt.Errorf("store height %d: %w", height, advise(err))
 	}
 	return t.failed
 }
@@ -72,7 +72,10 @@ func (t *Table) commit(u *Update, height chain.Height, sync bool) error {
 	next := t.head
 	next.height, next.root = height, u.Root()
 	next.records += serial(len(u.pairs))
-	batch := t.db.NewBatchWithSize(t.batchSize(u))
+	batch, err := t.db.NewBatch(t.batchSize(u))
+	if err != nil {
+		return err
+	}
 	if len(u.entries) > 0 {
 		for _, n := range u.nodes {
 			t.tree[n.at] = n.hash

@@ -29,6 +29,9 @@ type DBOptions struct {
 	// Unlogged writes reach the disk only when a memory table is flushed.
 	Unlogged     bool
 	MemoryTables uint64 // bytes in each
+	// Tune, if set, fits Pebble's options to the keys. It must leave the file
+	// system, the logger and the listener alone.
+	Tune func(*pebble.Options)
 }
 
 // ErrClosed answers a use after Close.
@@ -49,13 +52,20 @@ func OpenDB(fs vfs.FS, dir string, o DBOptions) (*DB, error) {
 			// The reader that meets damage gets an error.
 			DataCorruption: func(pebble.DataCorruptionInfo) {},
 			// Pebble would try again for ever, without a pause.
-			BackgroundError: d.fuse.halt,
+			BackgroundError: func(err error) {
+				if !errors.Is(err, pebble.ErrCancelledCompaction) {
+					d.fuse.halt(err)
+				}
+			},
 		},
 	}
 	opts.TargetFileSizes[0] = 4 << 20
 	for i := range opts.Levels {
 		// Most bytes are hashes.
 		opts.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.NoCompression }
+	}
+	if o.Tune != nil {
+		o.Tune(opts)
 	}
 	var db *pebble.DB
 	if err := d.fuse.run(func() (err error) { db, err = pebble.Open(dir, opts); return err }); err != nil {
@@ -127,12 +137,21 @@ func (d *DB) Get(key []byte) (value []byte, found bool, err error) {
 // View gives visit an iterator over the keys from one up to, but not including,
 // another. Visit must not call the database; View reports the iterator's errors.
 func (d *DB) View(from, to []byte, visit func(*pebble.Iterator) error) error {
+	return d.view(nil, from, to, visit)
+}
+
+// view reads a snapshot, or with nil the newest contents.
+func (d *DB) view(snapshot *pebble.Snapshot, from, to []byte, visit func(*pebble.Iterator) error) error {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	if d.db == nil {
 		return ErrClosed
 	}
-	it, err := d.db.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
+	var source pebble.Reader = d.db
+	if snapshot != nil {
+		source = snapshot
+	}
+	it, err := source.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
 	if err != nil {
 		return d.explain(err)
 	}
@@ -157,6 +176,45 @@ func (d *DB) Write(sync bool, fill func(*pebble.Batch) error) error {
 		return b.Close()
 	})
 }
+
+// NewBatch returns a batch with room for some bytes, for a caller that must
+// fill it on its own goroutine. Commit ends it.
+func (d *DB) NewBatch(bytes int) (*pebble.Batch, error) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	if d.db == nil {
+		return nil, ErrClosed
+	}
+	return d.db.NewBatchWithSize(bytes), nil
+}
+
+// Commit applies a batch from NewBatch, all or nothing, and does not sync.
+func (d *DB) Commit(b *pebble.Batch) error {
+	return d.do(func(*pebble.DB) error { return errors.Join(b.Commit(pebble.NoSync), b.Close()) })
+}
+
+// Snapshot is a database's contents at one moment. It must be closed first.
+type Snapshot struct {
+	db *DB
+	at *pebble.Snapshot
+}
+
+// Snapshot takes constant time.
+func (d *DB) Snapshot() (*Snapshot, error) {
+	s := &Snapshot{db: d}
+	if err := d.do(func(db *pebble.DB) error { s.at = db.NewSnapshot(); return nil }); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// View is as DB.View.
+func (s *Snapshot) View(from, to []byte, visit func(*pebble.Iterator) error) error {
+	return s.db.view(s.at, from, to, visit)
+}
+
+// Close lets the database drop what only the snapshot needed.
+func (s *Snapshot) Close() error { return s.db.do(func(*pebble.DB) error { return s.at.Close() }) }
 
 // Flush starts to move the memory table to disk, and waits for that if asked.
 func (d *DB) Flush(wait bool) error {
