@@ -11,6 +11,7 @@ import (
 	"github.com/renown-bft/renown/internal/protocol/bwpbft"
 	"github.com/renown-bft/renown/internal/protocol/cggcp"
 	"github.com/renown-bft/renown/internal/protocol/crhcm"
+	"github.com/renown-bft/renown/internal/protocol/lsc"
 	"github.com/renown-bft/renown/internal/protocol/pbft"
 	"github.com/renown-bft/renown/internal/protocol/renown"
 	"github.com/renown-bft/renown/internal/protocol/sppbft"
@@ -25,6 +26,7 @@ func All() []*protocol.Definition {
 		sppbft.Definition(),
 		crhcm.Definition(),
 		cggcp.Definition(),
+		lsc.Definition(),
 	}
 }
 
