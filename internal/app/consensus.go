@@ -34,7 +34,7 @@ func (a *App) Build(before *ledger.State, head *chain.Head, parent *chain.Certif
 	if size := (chain.Txs{Data: reply.Txs}).Size(); size > max(maxTxBytes, 0) {
 		return chain.Txs{}, a.refuse(prepareProposal.name, before.Height, "it chose %d bytes of transactions with their framing, over max_tx_bytes of %d", size, maxTxBytes)
 	}
-	return adopt(reply.Txs, offered), nil
+	return adopt(unreserved(reply.Txs), offered), nil
 }
 
 // lookAhead is the longest run of dropped transactions after which adopt still
@@ -66,6 +66,9 @@ func adopt(chosen [][]byte, offered chain.Txs) chain.Txs {
 
 // Check asks whether the application accepts a new block (ProcessProposal).
 func (a *App) Check(before *ledger.State, block *chain.Block) (bool, error) {
+	if anyReserved(block.Txs.Data) {
+		return false, nil
+	}
 	s, err := a.describe(before, &block.Head)
 	if err != nil {
 		return false, err
@@ -92,7 +95,7 @@ func (a *App) Extend(before *ledger.State, block *chain.Block) ([]byte, error) {
 	}
 	hash := block.Hash()
 	reply, err := extendVote.call(context.Background(), a, before.Height, &abci.RequestExtendVote{
-		Txs: slices.Clone(block.Txs.Data), ProposedLastCommit: s.lastCommit, Misbehavior: s.misbehaviour,
+		Txs: shown(block), ProposedLastCommit: s.lastCommit, Misbehavior: s.misbehaviour,
 		Hash: hash[:], Height: s.height, Time: s.time, NextValidatorsHash: s.nextSet, ProposerAddress: s.proposer,
 	})
 	if err != nil {
@@ -132,15 +135,18 @@ func (a *App) Finalize(final chain.Final, before *ledger.State) (Outcome, error)
 	if err != nil {
 		return Outcome{}, err
 	}
-	hash := block.Hash()
+	hash, entries := block.Hash(), agreed(before, &block.Head)
 	reply, err := finalizeBlock.call(context.Background(), a, before.Height, &abci.RequestFinalizeBlock{
-		Txs: slices.Clone(block.Txs.Data), DecidedLastCommit: s.lastCommit, Misbehavior: s.misbehaviour,
+		Txs: append(shown(block), entries...), DecidedLastCommit: s.lastCommit, Misbehavior: s.misbehaviour,
 		Hash: hash[:], Height: s.height, Time: s.time, NextValidatorsHash: s.nextSet, ProposerAddress: s.proposer,
 	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	outcome, err := Interpret(before, &block.Head, reply)
+	var outcome Outcome
+	if reply, err = withoutAgreed(reply, block.Txs.Len(), len(entries)); err == nil {
+		outcome, err = Interpret(before, &block.Head, reply)
+	}
 	if err != nil {
 		return Outcome{}, a.fail(&Error{finalizeBlock.name, before.Height, err})
 	}

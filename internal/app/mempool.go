@@ -4,6 +4,8 @@ import (
 	"context"
 
 	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/renown-bft/renown/internal/protocol"
 )
 
 // CheckTxs asks about transactions in order, and returns a reply for each. The
@@ -11,6 +13,9 @@ import (
 func (a *App) CheckTxs(txs [][]byte, recheck bool) ([]*abci.ResponseCheckTx, error) {
 	if len(txs) == 0 {
 		return nil, a.Err()
+	}
+	if anyReserved(txs) {
+		return a.checkUnreserved(txs, recheck)
 	}
 	kind := abci.CheckTxType_New
 	if recheck {
@@ -62,5 +67,8 @@ func (a *App) checkSome(l *lane, reqs []abci.RequestCheckTx, replies []*abci.Res
 
 // CheckTx asks about one transaction on a client's behalf.
 func (a *App) CheckTx(ctx context.Context, tx []byte) (*abci.ResponseCheckTx, error) {
+	if protocol.Reserved(tx) {
+		return reservedReply(), nil
+	}
 	return checkTx.call(ctx, a, a.height(), &abci.RequestCheckTx{Tx: tx})
 }

@@ -14,7 +14,7 @@ import (
 
 // Outcome is an application's answer to a block.
 type Outcome struct {
-	// Reply is as the application gave it, and must not be changed.
+	// Reply is as the application gave it, but for withoutAgreed, and must not be changed.
 	Reply     *abci.ResponseFinalizeBlock
 	Execution chain.Execution
 	// Ignored says, for the log, why the reply's validator or parameter updates

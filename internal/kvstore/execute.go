@@ -12,6 +12,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/kvstore/table"
+	"github.com/renown-bft/renown/internal/protocol"
 )
 
 var errNoEquals = errors.New(`the transaction has no "=": send key=value, such as colour=green`)
@@ -79,6 +80,13 @@ func (w *writeResult) of(key []byte) *abci.ExecTxResult {
 	return &w.result
 }
 
+// agreedResult passes an agreed fact on as an event. It is not stored, since
+// clients can write any key and so could imitate it.
+func agreedResult(entry []byte) *abci.ExecTxResult {
+	fact := abci.EventAttribute{Key: "fact", Value: string(entry[len(protocol.AgreedPrefix):])}
+	return &abci.ExecTxResult{Events: []abci.Event{{Type: "agreed", Attributes: []abci.EventAttribute{fact}}}}
+}
+
 // FinalizeBlock runs a block. Nothing shows or is stored until Commit, and the
 // transactions' bytes must not change before then.
 func (a *App) FinalizeBlock(_ context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
@@ -94,6 +102,10 @@ func (a *App) FinalizeBlock(_ context.Context, req *abci.RequestFinalizeBlock) (
 	pairs := make([]table.Pair, 0, len(req.Txs)+1)
 	m := a.membership
 	for i, tx := range req.Txs {
+		if protocol.Reserved(tx) {
+			res.TxResults[i] = agreedResult(tx)
+			continue
+		}
 		if p, ok := splitWrite(tx); ok {
 			pairs = append(pairs, p)
 			res.TxResults[i] = results[i].of(p.Key)
