@@ -197,6 +197,10 @@ func TestEveryReadIsTheSameOverTheWebsocket(t *testing.T) {
 		if r.answer == nil || name == "subscribe" || name == "unsubscribe" || name == "unsubscribe_all" {
 			continue
 		}
+		// No two challenges are alike, and this chain's protocol has no topics.
+		if name == "challenge" || name == "order" || name == "points" || name == "protocol_query" {
+			continue
+		}
 		params := map[string]any{"hash": block[:], "tx": []byte("a"), "query": "app.key='a'", "prove": true, "from": 1}
 		if name == "tx" {
 			params["hash"] = cmt.Tx("a=1").Hash()

@@ -54,6 +54,11 @@ func (s *Server) builtIn() map[string]*route {
 		"reputation":       {params: height, answer: (*exchange).reputation},
 		"lineup":           {params: height, answer: (*exchange).lineup},
 
+		"points":         {params: []string{"point", "history", "height"}, answer: (*exchange).points, slots: s.reads},
+		"protocol_query": {params: []string{"topic", "params", "height"}, answer: (*exchange).protocolQuery, slots: s.reads},
+		"challenge":      {answer: (*exchange).challenge},
+		"order":          {params: []string{"order", "challenge", "proof"}, answer: (*exchange).order, writes: true},
+
 		"tx":           {params: []string{"hash", "prove"}, answer: (*exchange).tx, slots: s.reads},
 		"tx_search":    {params: []string{"query", "prove", "page", "per_page", "order_by"}, answer: (*exchange).txSearch, slots: s.searches},
 		"block_search": {params: []string{"query", "page", "per_page", "order_by"}, answer: (*exchange).blockSearch, slots: s.searches},

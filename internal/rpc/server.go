@@ -29,6 +29,8 @@ type Config struct {
 	Store  *store.Store
 	// Index is nil when it is off.
 	Index *index.Index
+	// Orders passes an order to the protocol's agent; nil if there is none.
+	Orders func(order []byte) error
 
 	// Self is the node's key. The rest describe it in status and net_info.
 	Self        chain.PubKey
@@ -45,6 +47,9 @@ type Config struct {
 	Hosts []string
 	// Mounts serve a path, such as /metrics, and all that lies below it.
 	Mounts map[string]http.Handler
+	// Absent, if set, says why no node is behind the server, which then serves
+	// only its mounts and needs no engine, application or store.
+	Absent error
 	Log    *slog.Logger
 }
 
@@ -60,6 +65,8 @@ type Server struct {
 	waiters waiters
 	feed    feed
 	genesis func() genesisDoc
+
+	challenges *challenges
 
 	conns   *quota.Conns
 	memory  *quota.Memory
@@ -85,6 +92,7 @@ func New(cfg Config) *Server {
 		reads:   make(slots, 4), searches: make(slots, 2), renders: make(slots, 1),
 	}
 	s.genesis = sync.OnceValue(s.encodeGenesis)
+	s.challenges = newChallenges()
 	s.routes = s.builtIn()
 	return s
 }
