@@ -19,13 +19,15 @@ type Config struct {
 	App          string        `toml:"app"` // kvstore, noop, tcp://…, unix://… or grpc://…
 	AppTimeout   time.Duration `toml:"app_timeout"`
 	RoundTimeout time.Duration `toml:"round_timeout"`
-	Index        bool          `toml:"index"`
-	Log          Log           `toml:"log"`
-	P2P          P2P           `toml:"p2p"`
-	RPC          RPC           `toml:"rpc"`
-	Mempool      Mempool       `toml:"mempool"`
-	KVStore      KVStore       `toml:"kvstore"`
-	Join         Join          `toml:"join"`
+	// EmptyBlockInterval is 0 for a chain that rests while it has no work.
+	EmptyBlockInterval time.Duration `toml:"empty_block_interval"`
+	Index              bool          `toml:"index"`
+	Log                Log           `toml:"log"`
+	P2P                P2P           `toml:"p2p"`
+	RPC                RPC           `toml:"rpc"`
+	Mempool            Mempool       `toml:"mempool"`
+	KVStore            KVStore       `toml:"kvstore"`
+	Join               Join          `toml:"join"`
 }
 
 // Log configures the node's log.

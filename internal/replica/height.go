@@ -53,6 +53,8 @@ func (r *Replica) startHeight() {
 	if s.NeedsFollowUp(&r.execution) {
 		// A client's next transaction often comes first, and then serves as well.
 		h.followUpAt = r.now.Elapsed + r.cfg.RoundTimeout/20
+	} else if r.cfg.EmptyBlocks > 0 {
+		h.followUpAt = r.now.Elapsed + r.cfg.EmptyBlocks
 	}
 	r.height = h
 	r.openRound()

@@ -24,7 +24,10 @@ type Config struct {
 	Signer chain.Signer
 	// RoundTimeout is the length of round 0. Every other wait is a part of it.
 	RoundTimeout time.Duration
-	Mempool      mempool.Limits
+	// EmptyBlocks is how long the chain may rest before a block is due without
+	// work; 0 for ever.
+	EmptyBlocks time.Duration
+	Mempool     mempool.Limits
 	// Run must differ between starts of the node.
 	Run message.Run
 	// Seed is the private randomness of the protocol's agent.
