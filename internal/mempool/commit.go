@@ -13,6 +13,9 @@ const (
 	maxPause     = time.Minute
 	evictAfter   = 10 * time.Minute
 	evictStrikes = 16
+	// Its origin's later batches stop waiting for one that was overtaken only
+	// after many offers: the later transactions may have come by another node.
+	releaseAfter = 10 * time.Second
 )
 
 // Commit removes a final block's transactions and enters them in the window;
@@ -31,7 +34,7 @@ func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool) (evicted 
 	}
 	var leftOut []*batch
 	if moved {
-		leftOut = p.overtaken(height, led)
+		leftOut = p.overtaken(now, height, led)
 	} else if block.Header.FollowUp == 0 {
 		// Its leader had work, and yet took none of ours.
 		p.offered(now, func(b *batch) bool {
@@ -48,14 +51,14 @@ func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool) (evicted 
 
 // overtaken lists the batches that a block passed over for later ones, although
 // its leader had them: because it had a later one of their origin's, or is this node.
-func (p *Pool) overtaken(height chain.Height, led bool) (found []*batch) {
+func (p *Pool) overtaken(now time.Duration, height chain.Height, led bool) (found []*batch) {
 	ahead := map[*int64]bool{}
 	for _, b := range slices.Backward(p.queue) {
 		if b.movedAt == height {
 			ahead[b.account] = true
 		} else if b.ready() && (ahead[b.account] || led && len(ahead) > 0) {
 			found = append(found, b)
-			b.released = b.released || ahead[b.account]
+			b.released = b.released || ahead[b.account] && now-b.arrived >= releaseAfter
 		}
 	}
 	return found

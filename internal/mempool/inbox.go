@@ -14,6 +14,8 @@ type stream struct {
 	// early batches wait here for those before them.
 	early map[message.BatchSeq]*batch
 	bytes int64
+	// heardAt is Pool.chases when its last batch or offer came.
+	heardAt int
 }
 
 // maxEarly is how far beyond a gap a batch may wait, which bounds the work of
@@ -39,6 +41,7 @@ type Verdict struct {
 func (p *Pool) Receive(now time.Duration, from chain.MemberID, m *message.Batch) []*Job {
 	s := p.follow(from, m.Stream)
 	b := newBatch(m.Txs, m.Height)
+	b.from, b.run = s, m.Run
 	room := p.room(s.bytes)
 	if m.Seq > s.next {
 		// Its gap may never be filled, so it waits in its origin's reserve or not at all.
@@ -75,6 +78,7 @@ func (p *Pool) follow(from chain.MemberID, at message.Stream) *stream {
 		s = &stream{run: at.Run, early: map[message.BatchSeq]*batch{}}
 		p.streams[from] = s
 	}
+	s.heardAt = p.chases
 	if s.run != at.Run {
 		p.skip(s, 1<<62+1)
 		s.run, s.next = at.Run, 0

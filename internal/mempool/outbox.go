@@ -117,17 +117,22 @@ const remindAfter = 4
 // adoptAfter is how many looks another's batch may stay at the front.
 const adoptAfter = 5
 
+// orphaned reports whether nobody may be offering a batch any more: this node has
+// released it, or its origin has restarted or fallen silent. It may pause only
+// because no leader has it.
+func (p *Pool) orphaned(b *batch) bool {
+	return b.seq == 0 && (b.from == nil || b.from.run != b.run || p.chases-b.from.heardAt > 2*remindAfter)
+}
+
 // Chase finds work that waits too long; the replica calls it at a steady pace.
 // An own batch that has not moved is offered to everyone again. Another's that
 // has not moved for much longer may have lost its origin, so this node adopts it
 // and sends it as its own. Either result may be nil.
 func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted *message.Batch) {
+	p.chases++
 	var own, foreign *batch
 	for _, b := range p.queue {
-		// A leader may lack a client's batch that this node has released from its
-		// stream, so that one is adopted again even while it pauses.
-		released := b.seq == 0 && b.account == &p.own.bytes
-		if !b.ready() || b.pausedUntil > now && !released {
+		if !b.ready() || b.pausedUntil > now && !p.orphaned(b) {
 			continue
 		}
 		if b.seq > 0 && own == nil {

@@ -70,6 +70,7 @@ type Pool struct {
 	// reserve, so a pool with nothing pending has room for any batch of its peers.
 	earlyBytes int64
 	chase      chase
+	chases     int // calls of Chase so far
 }
 
 type place struct {
@@ -83,6 +84,9 @@ type batch struct {
 	size    int64
 	account *int64       // its origin's share of the pool; nil if it found no room
 	height  chain.Height // the last block that its origin checked it against
+
+	from *stream // nil for a client's
+	run  message.Run
 
 	pending   []bool
 	gas       []chain.Gas // nil until the application has screened it

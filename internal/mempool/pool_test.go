@@ -197,7 +197,7 @@ func TestWhatIsLeftOutOfABusyChainHoldsNothingUp(t *testing.T) {
 	var evicted []chain.Hash
 	for h := chain.Height(1); len(evicted) == 0; h++ {
 		now, next := time.Duration(h)*time.Second, fmt.Sprint("tx", h)
-		if batch := submit(p, next); h > 2 && batch.Floor != batch.Seq || h > 1000 {
+		if batch := submit(p, next); h > 10 && batch.Floor != batch.Seq || h > 1000 {
 			t.Fatalf("at height %d the floor is %d", h, batch.Floor)
 		}
 		if offered := words(p.Reap(now-time.Second, 1<<20, -1)); h > 2 && offered != next {
