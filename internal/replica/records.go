@@ -181,12 +181,18 @@ func (r *Replica) addRecords(into *chain.Records, blockBytes int64) (work bool) 
 			into.Evidence, work = append(into.Evidence, r.records.evidence[id].record), true
 		}
 	}
+	// Statements that only ride along leave half the room to waiting transactions.
+	var forTxs int64
+	if r.pool.Len() > 0 {
+		forTxs = room / 2
+	}
 	// A different member goes first at each height, so that none is crowded out.
 	signers, stated := sortedKeys(r.records.statements), 0
 	for i := range signers {
 		for _, w := range r.records.statements[signers[(i+int(s.Height%chain.Height(len(signers))))%len(signers)]] {
 			size := w.record.Size()
-			if _, err := s.CheckStatement(&w.record, into.Statements); err != nil ||
+			crowds := !w.work && room-int64(size) < forTxs
+			if _, err := s.CheckStatement(&w.record, into.Statements); err != nil || crowds ||
 				len(into.Statements) == chain.MaxStatements || stated+size > chain.MaxStatementBytes || !take(size) {
 				break // a later one would make this one stale
 			}
