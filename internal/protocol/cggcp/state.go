@@ -129,7 +129,7 @@ func (s *state) Encode(w *canon.Writer) {
 	s.committee.Encode(w)
 	for id := range s.members {
 		m := &s.members[id]
-		m.account.put(w)
+		m.put(w)
 		canon.PutAll(w, m.declared)
 		canon.PutAll(w, m.trusts)
 		canon.Put(w, m.reported)
