@@ -24,6 +24,7 @@ package bwpbft
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/protocol"
@@ -45,6 +46,7 @@ func Definition() *protocol.Definition {
 		{Name: "ban_blocks", Default: 200, Min: 0, Max: 1000 * million, Doc: "blocks for which a grave offender cannot stand"},
 		{Name: "ban_level", Default: 2, Min: 1, Max: levels, Doc: "the mildest level of offence that is grave"},
 		{Name: "primary_blocks", Default: 100, Min: 1, Max: million, Doc: "blocks after which the primary hands over"},
+		{Name: "primary_ms", Default: 5_000, Min: 1, Max: 86_400_000, Doc: "block time after which the primary hands over"},
 		{Name: "award_1", Default: 0, Min: 0, Max: 100, Doc: "the award at level 1; 0 for 2u, where u is half of 51-k rounded up"},
 		{Name: "award_2", Default: 0, Min: 0, Max: 100, Doc: "the award at level 2; 0 for u"},
 		{Name: "award_3", Default: 2, Min: 0, Max: 100, Doc: "the award at level 3"},
@@ -73,6 +75,7 @@ type rules struct {
 	maxMultiplier              credit.Credit
 	repeatBlocks, banBlocks    chain.Height
 	primaryBlocks              chain.Height
+	primaryTime                time.Duration
 	banLevel                   level
 	awards, punishments        [levels]credit.Credit
 	levelOf                    [behaviours]level
@@ -86,6 +89,7 @@ func newRules(c protocol.Config) (protocol.Protocol, error) {
 		thresholdMin: credit.Credit(s["threshold_min"]), thresholdMax: credit.Credit(s["threshold_max"]),
 		maxMultiplier: credit.Credit(s["max_multiplier"]), repeatBlocks: chain.Height(s["repeat_blocks"]),
 		banBlocks: chain.Height(s["ban_blocks"]), banLevel: level(s["ban_level"]), primaryBlocks: chain.Height(s["primary_blocks"]),
+		primaryTime: time.Duration(s["primary_ms"]) * time.Millisecond,
 	}
 	if r.thresholdMin > r.thresholdMax {
 		return nil, fmt.Errorf("threshold_min is %d: want at most threshold_max, which is %d", r.thresholdMin, r.thresholdMax)

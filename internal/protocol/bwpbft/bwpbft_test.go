@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/protocol"
@@ -108,8 +109,18 @@ func TestTheFourRoles(t *testing.T) {
 	}
 }
 
-func TestThePrimaryHandsOver(t *testing.T) {
+func TestThePrimarysTermEndsWithTimeToo(t *testing.T) {
 	n := start(t, 10, 0, nil)
+	rank := n.Lineup().Leaders
+	n.step()
+	for since := n.Last.Header.Time; n.Last.Header.Time.Sub(since) < 5*time.Second; n.step() {
+		n.wantRole(rank[0], "primary")
+	}
+	n.wantRole(rank[1], "primary")
+}
+
+func TestThePrimaryHandsOver(t *testing.T) {
+	n := start(t, 10, 0, map[string]int64{"primary_ms": 60_000})
 	rank := n.Lineup().Leaders
 	for block := range 250 {
 		if n.step(); n.Last.Header.Leader != rank[block/100] {

@@ -1,12 +1,15 @@
 package bwpbft
 
-import "github.com/renown-bft/renown/internal/chain"
+import (
+	"github.com/renown-bft/renown/internal/chain"
+)
 
 // term is the primary's time in office. The top rank takes office after an
 // election, and as in PBFT the leader of a later round keeps it.
 type term struct {
 	primary chain.MemberID
 	blocks  chain.Height // made so far
+	since   chain.Time   // the time of the first
 }
 
 func (t term) under(primary chain.MemberID) term {
@@ -14,6 +17,19 @@ func (t term) under(primary chain.MemberID) term {
 		return t
 	}
 	return term{primary: primary}
+}
+
+// after counts a block toward its leader's term. A censor need make few blocks,
+// so the term also ends with time.
+func (t term) after(h *chain.Header, r *rules) term {
+	if t = t.under(h.Leader); t.blocks == 0 {
+		t.since = h.Time
+	}
+	t.blocks++
+	if h.Time.Sub(t.since) >= r.primaryTime {
+		t.blocks = max(t.blocks, r.primaryBlocks)
+	}
+	return t
 }
 
 // succession lists the committee in rank order from the primary on, without

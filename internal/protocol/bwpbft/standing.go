@@ -37,7 +37,7 @@ func (s *state) role(id chain.MemberID) (role, why string) {
 	place := slices.Index(s.reserve, id)
 	switch {
 	case serves && s.Lineup().Leaders[0] == id:
-		return "primary", fmt.Sprintf("It leads the committee for up to %d blocks, and then the next rank does.", s.rules.primaryBlocks)
+		return "primary", fmt.Sprintf("It leads the committee for up to %d blocks or %s, and then the next rank does.", s.rules.primaryBlocks, s.rules.primaryTime)
 	case serves && (m.ejected || m.credit < s.threshold):
 		return "voter", fmt.Sprintf("Its credit fell below the threshold of %d, so it leaves as soon as the committee can do without it.", s.threshold)
 	case serves:

@@ -63,8 +63,7 @@ func (s *state) Lineup() protocol.Lineup {
 func (s *state) Next(o *protocol.Outcome) protocol.State {
 	next := *s
 	next.at, next.members, next.committee = o.Next, extend(s.members, o.Next.Members), s.committee.After(o)
-	next.term = s.term.under(o.Header.Leader)
-	next.term.blocks++
+	next.term = s.term.after(o.Header, s.rules)
 	for i, d := range s.observe(o) {
 		id, m := chain.MemberID(i), &next.members[i]
 		s.rules.settle(&m.account, d, o.Header.Height)
@@ -104,6 +103,7 @@ func (s *state) Encode(w *canon.Writer) {
 	}
 	canon.Put(w, s.term.primary)
 	canon.Put(w, s.term.blocks)
+	canon.Put(w, s.term.since)
 	canon.PutAll(w, s.reserve)
 	canon.Put(w, s.threshold)
 	canon.Put(w, s.electedAt)
@@ -125,7 +125,7 @@ func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
 		}
 		s.members[id] = m
 	}
-	s.term = term{canon.Get[chain.MemberID](in), canon.Get[chain.Height](in)}
+	s.term = term{canon.Get[chain.MemberID](in), canon.Get[chain.Height](in), canon.Get[chain.Time](in)}
 	s.reserve = canon.GetAll[chain.MemberID](in)
 	s.threshold, s.electedAt, s.electing = canon.Get[credit.Credit](in), canon.Get[chain.Height](in), in.Bool()
 	distinct := slices.Compact(slices.Sorted(slices.Values(s.reserve)))
