@@ -54,3 +54,9 @@ func TestSpreadsRead(t *testing.T) {
 		}
 	}
 }
+
+func TestARatioIsOfMeans(t *testing.T) {
+	if got, want := Ratio([]float64{1, 4, math.NaN(), 9}, []float64{4, 1, 1, 0}), (Spread{Mean: 1, Min: .25, Max: 4, N: 2}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}

@@ -9,9 +9,11 @@ import (
 
 // Spread is a figure over seeds: its mean, and its least and greatest value.
 type Spread struct {
-	Mean, Min, Max float64
+	Mean float64 `json:"mean"`
+	Min  float64 `json:"min"`
+	Max  float64 `json:"max"`
 	// N counts the values. With none, the rest means nothing.
-	N int
+	N int `json:"runs"`
 }
 
 // SpreadOf sums up values. A NaN stands for a run without the figure, and is left out.
@@ -30,13 +32,31 @@ func SpreadOf(values ...float64) Spread {
 	return s
 }
 
-// Over takes one figure from each run.
-func Over[T any](runs []T, figure func(T) float64) Spread {
+// Over sums up one figure of each run.
+func Over[T any](runs []T, figure func(T) float64) Spread { return SpreadOf(Each(runs, figure)...) }
+
+// Ratio divides two figures of the same seeds. Its mean is the ratio of their
+// means, since a mean of ratios would favour whichever stands on top.
+func Ratio(above, below []float64) Spread {
+	var ratios []float64
+	var top, bottom float64
+	for i, a := range above {
+		if b := below[i]; !math.IsNaN(a+b) && b != 0 {
+			ratios, top, bottom = append(ratios, a/b), top+a, bottom+b
+		}
+	}
+	s := SpreadOf(ratios...)
+	s.Mean = min(max(top/bottom, s.Min), s.Max)
+	return s
+}
+
+// Each takes one figure from each run.
+func Each[T any](runs []T, figure func(T) float64) []float64 {
 	values := make([]float64, len(runs))
 	for i, r := range runs {
 		values[i] = figure(r)
 	}
-	return SpreadOf(values...)
+	return values
 }
 
 // String gives "12.3 (11–14.1)", or the mean alone if the seeds agree.

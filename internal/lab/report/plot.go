@@ -82,6 +82,7 @@ func (p *Plot) SVG() ([]byte, error) {
 	legend.Top, legend.Left, legend.TextStyle.Font, legend.Padding, legend.YPosition = true, true, sans(10), 4, draw.PosCenter
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 232}, color.Gray{Y: 232}
+	grid.Vertical.Width, grid.Horizontal.Width = .6, .6
 	chart.Add(grid)
 	var legendWidth vg.Length
 	var xs []float64
