@@ -20,7 +20,7 @@ import (
 type operator struct {
 	*client.Operator
 	cmd     *cobra.Command
-	dir     string
+	home    *home.Home
 	timeout time.Duration
 }
 
@@ -49,7 +49,7 @@ func asOperator(cmd *cobra.Command, work func(*operator, []string) error) *cobra
 			return err
 		}
 		defer c.Close()
-		return work(&operator{c.Operator(h.Key, h.Chain.Domain.Genesis), cmd, *dir, node.timeout}, args)
+		return work(&operator{c.Operator(h.Key, h.Chain.Domain.Genesis), cmd, h, node.timeout}, args)
 	}
 	return cmd
 }
@@ -59,7 +59,7 @@ func (o *operator) send(order []byte) error {
 	defer cancel()
 	err := o.Order(ctx, order)
 	if errors.Is(err, client.ErrUnreachable) {
-		return fmt.Errorf("%w: start the node of %s first", err, o.dir)
+		return fmt.Errorf("%w: start the node of %s first", err, o.home.Dir)
 	}
 	return withAdvice(err)
 }
@@ -75,6 +75,9 @@ func (o *operator) give(order client.Params, outcome string) error {
 	text, err := json.Marshal(order)
 	if err == nil {
 		err = o.send(text)
+	}
+	if refusedByAgent(err) {
+		return fmt.Errorf("refused under %s: %w", o.home.Chain.Definition.Name, err)
 	}
 	if err != nil {
 		return err

@@ -56,6 +56,6 @@ func TestAChallengeExpires(t *testing.T) {
 
 func TestAProtocolWithoutTopicsSaysSo(t *testing.T) {
 	n := start(t)
-	says(t, n.get("/points").Error, `this network runs renown, which has no "points"`)
+	says(t, n.get("/points").Error, "this network runs renown", `got "points"`)
 	says(t, n.get("/protocol_query").Error, "needs the argument topic")
 }

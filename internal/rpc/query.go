@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/protocol"
@@ -47,10 +48,10 @@ func (x *exchange) ask(args *jsonrpc.Args, topic string, params []byte) error {
 	case protocol.Querier:
 		answer, err = s.Query(topic, params)
 	default:
-		err = protocol.ErrNoTopic
+		err = fmt.Errorf("%w: got %s, and it has no topics", protocol.ErrNoTopic, jsonrpc.Excerpt([]byte(topic)))
 	}
 	if errors.Is(err, protocol.ErrNoTopic) {
-		return jsonrpc.Errorf(api.InvalidParams, "this network runs %s, which has no %s: %.200v", state.Chain.Definition.Name, jsonrpc.Excerpt([]byte(topic)), err)
+		return jsonrpc.Errorf(api.InvalidParams, "this network runs %s, and %.200v", state.Chain.Definition.Name, err)
 	}
 	if err == nil {
 		x.out.Encoded(answer)

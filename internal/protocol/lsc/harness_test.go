@@ -61,7 +61,7 @@ func (s *seat) Approve(chain.Hash)          {}
 func (s *seat) WakeAfter(d time.Duration)   { s.wake = s.Now().Add(d) }
 
 func (s *seat) Attest(body []byte) chain.Attestation {
-	s.fleet.signed++
+	s.signed++
 	return chain.Attestation{Signer: s.id, Body: body}
 }
 
