@@ -233,6 +233,9 @@ func (w *world) record(e replica.Execute) {
 	if w.opts.OnBlock != nil {
 		w.opts.OnBlock(b, record, e.After)
 	}
+	if w.opts.Steer != nil {
+		w.opts.Steer(w.now, e.After, w.plan.Byzantine)
+	}
 }
 
 func (w *world) conclude() *Result {

@@ -15,6 +15,8 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
+	"slices"
+	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
@@ -33,6 +35,9 @@ type Options struct {
 	// OnBlock sees each block when it is first final, with the state that
 	// follows it, and so with everyone's conduct and score.
 	OnBlock func(b *chain.Block, record Block, after *ledger.State)
+	// Steer makes the Byzantine members adapt. After OnBlock it may replace what
+	// their plans do, and to whom, though not make or unmake a twin.
+	Steer func(now time.Duration, next *ledger.State, plans []scenario.Byzantine)
 	// Trace gets the run's timeline, with every delivery if TraceMessages is set.
 	Trace         func(Line)
 	TraceMessages bool
@@ -49,6 +54,7 @@ func Run(ctx context.Context, s scenario.Scenario, opts Options) (*Result, error
 	if err := s.Check(); err != nil {
 		return nil, err
 	}
+	s.Byzantine = slices.Clone(s.Byzantine) // Steer must not change the caller's
 	w, err := newWorld(&s, opts)
 	if err != nil {
 		return nil, err

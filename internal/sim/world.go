@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -82,8 +83,9 @@ func (w *world) corrupt(plan *scenario.Byzantine) {
 	copies := []*node{n}
 	if plan.Does(scenario.Twin) {
 		n.twin = w.addNode(plan.Node)
-		// Clocks that differ make the twins' blocks differ.
-		n.twin.twin, n.twin.skew = n, time.Microsecond
+		// Clocks that differ make the twins' blocks differ. The first block is a
+		// microsecond after the genesis on any slower clock.
+		n.twin.twin, n.twin.skew = n, 2*time.Microsecond
 		copies = append(copies, n.twin)
 	}
 	for _, n := range copies {
@@ -93,6 +95,10 @@ func (w *world) corrupt(plan *scenario.Byzantine) {
 			Victim: func(id chain.MemberID) bool {
 				holder := w.holder(id)
 				return holder != nil && plan.Victim(holder.key)
+			},
+			Confidant: func(id chain.MemberID) bool {
+				holder := w.holder(id)
+				return holder != nil && slices.Contains(plan.Confidants, holder.key)
 			},
 		}
 	}

@@ -24,8 +24,9 @@ type Member struct {
 	Domain       chain.Domain
 	Dice         *rand.Rand
 	RoundTimeout time.Duration
-	// Victim reports whether the member picks on another.
-	Victim func(chain.MemberID) bool
+	// Victim reports whether the member picks on another, and Confidant whether
+	// it shows that one what it withholds.
+	Victim, Confidant func(chain.MemberID) bool
 
 	self   chain.MemberID
 	lineup *protocol.Lineup

@@ -40,6 +40,9 @@ func (m *Member) propose(to []chain.MemberID, p *message.Proposal) {
 		m.post(p, to...)
 		return
 	case m.Plan.Does(scenario.NeverPropose):
+		if few := slices.DeleteFunc(slices.Clone(to), func(id chain.MemberID) bool { return !m.Confidant(id) }); len(few) > 0 {
+			m.post(p, few...)
+		}
 	case m.Plan.Does(scenario.Invalid):
 		m.post(m.variant(p, m.spoil), to...)
 	case m.Plan.Does(scenario.Equivocate):

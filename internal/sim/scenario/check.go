@@ -192,6 +192,8 @@ func (r *review) adversaries() {
 			oneOf(r, at+"does", what, Behaviours())
 		}
 		r.nodes(at+"victims", r.Keys(), b.Victims...)
+		r.nodes(at+"confidants", r.Keys(), b.Confidants...)
+		r.require(len(b.Confidants) == 0 || b.Does(NeverPropose), at+"confidants", "only a node that does %s has confidants", NeverPropose)
 		within(r, at+"at", b.At, 0, longest)
 		within(r, at+"for", b.For, 0, longest)
 		within(r, at+"by", b.By, 0, time.Hour)

@@ -94,6 +94,8 @@ type Byzantine struct {
 	For time.Duration `toml:"for"`
 	// Victims are those that it picks on; if none are named, the even nodes.
 	Victims []Node `toml:"victims"`
+	// Confidants still get the proposals that it keeps from the rest.
+	Confidants []Node `toml:"confidants"`
 	// By is how long a slow leader waits; if zero, 0.6 round timeouts.
 	By time.Duration `toml:"by"`
 }
