@@ -59,6 +59,10 @@ func (s *State) takeAttendance(before *State, b *chain.Head) []protocol.Conduct 
 			}
 		}
 		conduct[parent.Leader(c.Round)].Dawdled = slow > parent.Voters.Tolerated()
+		for r := range min(c.Round, chain.Round(len(parent.Leaders))) {
+			id := parent.Leader(r)
+			conduct[id].Overran = before.attendance[id].Act < protocol.FailedToLead
+		}
 	}
 	for i := range b.Records.Late {
 		answer(b.Records.Late[i].Signer, b.Records.Late[i].Height)

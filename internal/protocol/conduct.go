@@ -50,6 +50,10 @@ type Conduct struct {
 	// Dawdled says that the member led the round that decided the parent, and
 	// that more than f weight signed that its proposal was slow.
 	Dawdled bool
+	// Overran says that the member led a round of the parent's height that timed
+	// out, which only the parent's certificate shows: a block that is carried
+	// into a later round keeps its header.
+	Overran bool
 	// Answered is the newest block that the chain shows the member to hold.
 	Answered chain.Height
 }

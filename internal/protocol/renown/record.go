@@ -27,6 +27,7 @@ type offence int8
 const (
 	noOffence offence = iota
 	failedTurn
+	overranTurn
 	slowTurns
 	provenFault
 )
@@ -98,6 +99,8 @@ func (r *rules) offenceIn(m *record, c protocol.Conduct, blameSlow bool) offence
 		return provenFault
 	case c.Act == protocol.FailedToLead:
 		return failedTurn
+	case c.Overran:
+		return overranTurn
 	case m.slowness >= r.slowLimit:
 		return slowTurns
 	case c.Act == protocol.Led:

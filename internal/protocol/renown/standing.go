@@ -47,6 +47,7 @@ func (m *record) explain(barred bool) (role, why string) {
 func (m *record) deed() string {
 	return fmt.Sprintf("%s at block %d", [...]string{
 		failedTurn:  "failed its turn to lead",
+		overranTurn: "was found to have let its turn time out",
 		slowTurns:   "was found to be a slow leader",
 		provenFault: "was proven faulty",
 	}[m.offence], m.offendedAt)
