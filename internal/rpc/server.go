@@ -83,6 +83,8 @@ func New(cfg Config) *Server {
 	}
 	l := &cfg.Limits
 	l.BodyBytes = max(l.BodyBytes, base64.StdEncoding.EncodedLen(l.TxBytes)+1024)
+	// An idle websocket keeps its place, so they must not be able to take all.
+	l.Websockets = min(l.Websockets, (l.Connections+1)/2)
 	s := &Server{
 		cfg: cfg, limits: l,
 		history: &history{store: cfg.Store},
