@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/message"
@@ -21,7 +22,9 @@ func (e *Engine) keepPromises() error {
 		for i, s := range waiting {
 			saves[i] = store.Save(s)
 		}
+		began := time.Now()
 		kept, err := e.store.Save(saves...)
+		e.recorder.VoteSynced(began)
 		if err != nil {
 			return err
 		}

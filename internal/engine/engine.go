@@ -23,9 +23,11 @@ import (
 
 	"github.com/renown-bft/renown/internal/app"
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/dashboard"
 	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/index"
 	"github.com/renown-bft/renown/internal/mempool"
+	"github.com/renown-bft/renown/internal/metrics"
 	"github.com/renown-bft/renown/internal/p2p"
 	"github.com/renown-bft/renown/internal/replica"
 	"github.com/renown-bft/renown/internal/rpc"
@@ -44,6 +46,8 @@ type Options struct {
 	Version string
 	// FS holds signed/ and data/; nil for the real disk.
 	FS vfs.FS
+	// Switchboard lets the dashboard stop and start members; nil outside a local network.
+	Switchboard dashboard.Switchboard
 }
 
 // Engine is one running node.
@@ -61,6 +65,9 @@ type Engine struct {
 	rpc     *rpc.Server
 	address string
 
+	recorder *metrics.Recorder
+	view     *dashboard.View
+
 	mu      sync.Mutex // guards the replica and what follows it here
 	replica *replica.Replica
 	began   time.Time
@@ -75,6 +82,7 @@ type Engine struct {
 	serves  *queue[replica.Serve]
 	prunes  *queue[chain.Height]
 	backlog backlog
+	budget  budget
 
 	directory atomic.Pointer[directory]
 	published atomic.Pointer[published]
@@ -103,7 +111,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 	e := &Engine{
 		home: o.Home, self: o.Home.PubKey(), log: o.Log, links: newLinks(), gate: make(gate, 1), done: make(chan struct{}),
 		saves: newQueue[replica.Save](), calls: newQueue[replica.Effect](), screens: newQueue[*mempool.Job](),
-		serves: newQueue[replica.Serve](), prunes: newQueue[chain.Height](),
+		serves: newQueue[replica.Serve](), prunes: newQueue[chain.Height](), recorder: metrics.NewRecorder(),
 	}
 	e.ctx, e.fail = context.WithCancelCause(context.Background())
 	clients, err := e.open(ctx, o)

@@ -54,6 +54,7 @@ func (e *Engine) call(call replica.Effect) (err error) {
 // execute runs a final block. Both it and the application's reply are on disk
 // before the application commits, so the application is never ahead of the store.
 func (e *Engine) execute(x replica.Execute) error {
+	e.budget.earn(x.Final)
 	if x.After.Last.Reseated {
 		e.reseat(x.After.Members)
 	}
@@ -63,7 +64,7 @@ func (e *Engine) execute(x replica.Execute) error {
 	// Another's application may outlive this process, or count a block as run
 	// before Commit. Ours do neither, so block and reply can share a sync.
 	if !e.builtIn {
-		if err := e.store.Sync(); err != nil {
+		if err := e.syncChain(); err != nil {
 			return err
 		}
 	}
@@ -77,7 +78,7 @@ func (e *Engine) execute(x replica.Execute) error {
 	if err := e.store.SetReply(x.Before.Height, outcome.Reply, &outcome.Execution); err != nil {
 		return err
 	}
-	if err := e.store.Sync(); err != nil {
+	if err := e.syncChain(); err != nil {
 		return err
 	}
 	if e.index != nil {
@@ -99,6 +100,7 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 	if err != nil {
 		return err
 	}
+	e.recorder.Block(x.Final, x.Before, e.gauges.catchingUp.Load())
 	e.published.Store(&published{block: x.Final.Block, state: x.After, execution: outcome.Execution})
 	e.rpc.Committed(rpc.Commit{Block: x.Final.Block, Reply: outcome.Reply, After: x.After})
 	e.reconsider()

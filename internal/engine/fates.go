@@ -62,6 +62,7 @@ func (f *fates) find(tx chain.Hash) rpc.Fate {
 func (e *Engine) dropped(drops []rpc.Drop) {
 	if len(drops) > 0 {
 		e.fates.remember(drops)
+		e.recorder.Dropped(drops)
 		e.rpc.Dropped(drops)
 	}
 }

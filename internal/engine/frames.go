@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/message"
@@ -40,21 +41,31 @@ func (e *Engine) send(m message.Message, to ...chain.MemberID) {
 
 // Frame decodes, hashes and checks a message on its link's goroutine, outside
 // the replica's lock.
-func (e handler) Frame(key chain.PubKey, _ p2p.Lane, frame []byte) error {
+func (e handler) Frame(key chain.PubKey, lane p2p.Lane, frame []byte) error {
 	from, ok := e.directory.Load().ids[key]
 	if !ok {
 		return nil
 	}
+	account := e.budget.account(key)
+	if !e.awaitCredit(account, lane) {
+		return nil
+	}
+	cost := frameCost + time.Duration(len(frame))*byteCost
+	defer func() { account.frames.charge(e.allowance(), cost) }()
 	if snapshot.Owns(frame) {
 		return e.snapshotFrame(key, frame)
 	}
 	m, err := wire.Decode(frame)
-	if err != nil || replica.Obsolete(m, chain.Height(e.gauges.height.Load())) {
+	if err != nil {
 		return err
 	}
-	err = e.check(m)
+	cost += time.Duration(countTxs(m)) * txCost
+	if replica.Obsolete(m, chain.Height(e.gauges.height.Load())) {
+		return nil
+	}
+	err = e.check(m, &cost)
 	if finals, ok := m.(*message.Finals); ok && errors.Is(err, sigs.ErrUnknownSigner) {
-		m, err = e.checkable(finals)
+		m, err = e.checkable(finals, &cost)
 	}
 	if errors.Is(err, sigs.ErrUnknownSigner) {
 		return nil // this node is behind a change of members
@@ -62,25 +73,38 @@ func (e handler) Frame(key chain.PubKey, _ p2p.Lane, frame []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, ok := m.(*message.Batch); ok {
-		e.backlog.wait(e.ctx)
+	event := replica.Received{From: from, Message: m}
+	switch m.(type) {
+	case *message.Batch, *message.Offer:
+		e.takeBatch(account, event)
+	default:
+		e.step(event)
 	}
-	e.step(replica.Received{From: from, Message: m})
 	return nil
 }
 
-func (e *Engine) check(m message.Message) error {
+// check adds to cost what the signatures took.
+func (e *Engine) check(m message.Message, cost *time.Duration) error {
 	claims := chain.Claims{Domain: e.home.Chain.Domain}
 	if m.Claim(&claims); len(claims.List) == 0 {
 		return nil
 	}
-	return e.checker.Check(claims.List)
+	// The clock tells known signatures from new ones, and the cap keeps a busy
+	// machine from being held against the peer.
+	var most time.Duration
+	for i := range claims.List {
+		most += signatureCost + time.Duration(len(claims.List[i].Message))*byteCost
+	}
+	began := time.Now()
+	err := e.checker.Check(claims.List)
+	*cost += min(time.Since(began), most)
+	return err
 }
 
 // checkable returns the blocks before the first that has an unknown signer.
-func (e *Engine) checkable(m *message.Finals) (*message.Finals, error) {
+func (e *Engine) checkable(m *message.Finals, cost *time.Duration) (*message.Finals, error) {
 	for i := range m.Blocks {
-		if err := e.check(&message.Finals{Blocks: m.Blocks[i : i+1]}); errors.Is(err, sigs.ErrUnknownSigner) {
+		if err := e.check(&message.Finals{Blocks: m.Blocks[i : i+1]}, cost); errors.Is(err, sigs.ErrUnknownSigner) {
 			return &message.Finals{Blocks: m.Blocks[:i]}, nil
 		} else if err != nil {
 			return nil, err

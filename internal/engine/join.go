@@ -50,6 +50,7 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 		return err
 	}
 	config.Engine = j
+	e.watch(&config, links, o.Switchboard)
 
 	ctx, stop := context.WithCancelCause(ctx)
 	defer context.AfterFunc(e.ctx, func() { stop(context.Cause(e.ctx)) })()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/app"
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/index"
 	"github.com/renown-bft/renown/internal/kvstore"
 	"github.com/renown-bft/renown/internal/mempool"
@@ -80,11 +81,12 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.rpc = rpc.New(config)
 	e.net, err = p2p.New(p2p.Config{Signer: key, Genesis: e.home.Chain.Domain.Genesis, Listener: peers, Advertise: cfg.P2P.Advertise, Logger: e.log})
 	if err != nil {
 		return nil, err
 	}
+	e.watch(&config, e.net, o.Switchboard)
+	e.rpc = rpc.New(config)
 	e.admitPeers()
 	e.snapshots = snapshot.NewServer(e.store, e.app, e.net, e.log)
 	return clients, nil
@@ -140,7 +142,7 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 	var random [40]byte
 	rand.Read(random[:])
 	return replica.Config{
-		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout,
+		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout, EmptyBlocks: cfg.EmptyBlockInterval,
 		Mempool: mempool.Limits{
 			Bytes: int64(cfg.Mempool.MaxBytes), TxBytes: int(cfg.Mempool.MaxTxBytes), Window: cfg.Mempool.ReplayWindow,
 			ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.proposalCap()),
@@ -149,27 +151,34 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 	}
 }
 
-func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
-	cfg := &e.home.Config
-	config := rpc.Config{
-		Engine: e, App: e.app, Chain: e.home.Chain, Store: e.store, Index: e.index, Log: e.log,
-		Self: e.self, Moniker: chain.Member{Key: e.self}.Label(), Version: o.Version, PeerAddress: peerAddress,
-		Limits: rpc.DefaultLimits(), Token: cfg.RPC.Token, Hosts: cfg.RPC.Hosts, Mounts: map[string]http.Handler{},
-	}
-	if roster := e.directory.Load().roster; roster.Knows(roster.Find(e.self)) {
-		config.Moniker = roster[roster.Find(e.self)].Label()
-	}
+// access is the part of a server's config that says who may ask how much.
+func access(h *home.Home) (rpc.Config, error) {
+	cfg := &h.Config
+	config := rpc.Config{Chain: h.Chain, Limits: rpc.DefaultLimits(), Token: cfg.RPC.Token, Hosts: cfg.RPC.Hosts, Mounts: map[string]http.Handler{}}
 	limits := &config.Limits
 	limits.TxBytes, limits.Connections = int(cfg.Mempool.MaxTxBytes), cfg.RPC.MaxConnections
 	limits.CallsPerSecond, limits.CommitWait = cfg.RPC.RateLimit, cfg.RPC.CommitWait
 	if cfg.RPC.TLSCert != "" {
-		pair, err := tls.LoadX509KeyPair(e.home.Path(cfg.RPC.TLSCert), e.home.Path(cfg.RPC.TLSKey))
+		pair, err := tls.LoadX509KeyPair(h.Path(cfg.RPC.TLSCert), h.Path(cfg.RPC.TLSKey))
 		if err != nil {
 			return rpc.Config{}, fmt.Errorf("loading rpc.tls_cert and rpc.tls_key: %w", err)
 		}
 		config.TLS = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	}
-	if cfg.RPC.Pprof {
+	return config, nil
+}
+
+func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
+	config, err := access(e.home)
+	if err != nil {
+		return rpc.Config{}, err
+	}
+	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.Request, e.app, e.store, e.index, e.log
+	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, chain.Member{Key: e.self}.Label(), o.Version, peerAddress
+	if roster := e.directory.Load().roster; roster.Knows(roster.Find(e.self)) {
+		config.Moniker = roster[roster.Find(e.self)].Label()
+	}
+	if e.home.Config.RPC.Pprof {
 		profiles := http.NewServeMux()
 		profiles.HandleFunc("/debug/pprof/", pprof.Index)
 		profiles.HandleFunc("/debug/pprof/profile", pprof.Profile)

@@ -29,6 +29,7 @@ func (e *Engine) drive(call func(replica.Clock) []replica.Effect) {
 		case replica.Evicted:
 			e.evicted(x.Txs)
 		case replica.Notice:
+			e.recorder.Notice(x.Kind)
 			e.report(x)
 		case replica.Halt:
 			e.fail(e.diverged(x.Reason))

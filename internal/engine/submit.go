@@ -47,6 +47,7 @@ func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, er
 		}
 	}
 	e.fates.remember(rejected)
+	e.recorder.Submitted(admissions)
 	if len(gas) > 0 {
 		e.step(replica.Submitted{Txs: keep(txs, admissions), Gas: gas})
 	}

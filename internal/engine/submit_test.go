@@ -3,6 +3,7 @@ package engine_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -80,4 +81,12 @@ func TestEachTransactionOfASubmissionGetsItsOwnAnswer(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, want, fate.State)
 	}
+}
+
+func TestOneMembersIntervalKeepsAnIdleChainMoving(t *testing.T) {
+	t.Parallel()
+	homes := writeHomes(t)
+	homes[0].Config.EmptyBlockInterval = time.Millisecond
+	nodes := startAll(t, homes)
+	eventually(t, "empty blocks come", func() bool { return nodes[1].Status().State.Height > 5 })
 }

@@ -88,6 +88,7 @@ func (l *link) read(lane Lane) {
 	p, s := l.peer, l.lanes[lane]
 	s.socket.ahead = bufio.NewReaderSize(s.socket.Conn, readAheadBytes[lane])
 	r := frameReader{from: s.tls, frameLimit: s.queue.limits.FrameBytes, noteLimit: maxNoteBytes}
+	var notes noteMeter
 	for l.ctx.Err() == nil {
 		s.listening.Store(true)
 		frame, isNote, err := r.next()
@@ -95,6 +96,7 @@ func (l *link) read(lane Lane) {
 		switch {
 		case err == nil && isNote:
 			err = l.takeNote(s, frame)
+			notes.pace(l.ctx, len(frame))
 		case err == nil:
 			p.traffic[lane].framesIn.Add(1)
 			p.traffic[lane].bytesIn.Add(int64(len(frame)))
@@ -107,6 +109,27 @@ func (l *link) read(lane Lane) {
 			l.punish(fmt.Errorf("on the %s lane: %w", lane, err))
 			return
 		}
+	}
+}
+
+// A lane may bring noteBytesPerSpell of notes in each noteSpell, where a note
+// counts noteOverhead more than its length. Honest peers send a few a second.
+const (
+	noteSpell         = 100 * time.Millisecond
+	noteBytesPerSpell = 1 << 20
+	noteOverhead      = 256
+)
+
+// noteMeter slows a flood of notes, which the handler cannot, as it sees none.
+type noteMeter struct {
+	since time.Time
+	bytes int
+}
+
+func (m *noteMeter) pace(ctx context.Context, size int) {
+	if m.bytes += size + noteOverhead; m.bytes >= noteBytesPerSpell {
+		await(ctx, time.After(noteSpell-time.Since(m.since)))
+		*m = noteMeter{since: time.Now()}
 	}
 }
 

@@ -36,6 +36,8 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusTooManyRequests, s.tooFast())
 	case mounted != nil:
 		mounted.ServeHTTP(paced{w, s.limits.Timeout}, r)
+	case s.cfg.Absent != nil:
+		refuse(w, http.StatusServiceUnavailable, jsonrpc.Errorf(api.TryAgain, "%v", s.cfg.Absent))
 	case r.URL.Path == "/websocket":
 		s.serveSocket(w, r, conn)
 	case r.Method != http.MethodGet && r.Method != http.MethodPost && r.Method != http.MethodHead:
@@ -64,7 +66,11 @@ func (s *Server) mounted(path string) http.Handler {
 }
 
 func (s *Server) ready(w http.ResponseWriter) {
-	if err := s.cfg.Engine.Status().NotReady; err != nil {
+	err := s.cfg.Absent
+	if err == nil {
+		err = s.cfg.Engine.Status().NotReady
+	}
+	if err != nil {
 		plain(w, http.StatusServiceUnavailable, "not ready: "+err.Error()+"\n")
 		return
 	}
