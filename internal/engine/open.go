@@ -118,7 +118,9 @@ func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
 		if tip := e.store.Tip(); tip != nil && e.store.Executed() >= e.home.Chain.Genesis.InitialHeight {
 			executed = e.store.Executed()
 		}
-		e.app, e.builtIn = app.Local(noop.New(int64(executed)), config), true
+		nothing := noop.New(int64(executed))
+		nothing.RetainBlocks = int64(cfg.KVStore.RetainBlocks)
+		e.app, e.builtIn = app.Local(nothing, config), true
 	case cfg.App == "kvstore":
 		kv, err := kvstore.Open(filepath.Join(e.home.DataDir(), "kvstore"), kvstore.Options{
 			FS: o.FS, Log: e.log, SnapshotInterval: int64(cfg.KVStore.SnapshotInterval), RetainBlocks: int64(cfg.KVStore.RetainBlocks),

@@ -69,7 +69,7 @@ func (c *Config) sections() []section {
 		}},
 		{"kvstore", []setting{
 			count("snapshot_interval", &c.KVStore.SnapshotInterval, 0, 1_000_000_000, "Blocks between snapshots of the built-in app; 0 for none."),
-			count("retain_blocks", &c.KVStore.RetainBlocks, 0, 1_000_000_000, "How many of the newest blocks to keep; 0 for all."),
+			count("retain_blocks", &c.KVStore.RetainBlocks, 0, 1_000_000_000, "How many of the newest blocks to keep, under noop too; 0 for all."),
 		}},
 		{"join", []setting{
 			count("trust_height", &c.Join.TrustHeight, 0, 1e18, "To start a new node from a snapshot: the height of a block that you trust. 0 replays the chain."),

@@ -12,6 +12,9 @@ import (
 // its replies share memory, so callers must not change them.
 type App struct {
 	abci.BaseApplication
+	// RetainBlocks is how many of the newest blocks the node should keep; 0 for all.
+	RetainBlocks int64
+
 	committed, finalized int64
 	accepted             abci.ResponseCheckTx
 	executed             abci.ExecTxResult
@@ -60,5 +63,8 @@ func (a *App) FinalizeBlock(_ context.Context, req *abci.RequestFinalizeBlock) (
 // Commit advances the height that Info reports.
 func (a *App) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error) {
 	a.committed = a.finalized
+	if a.RetainBlocks > 0 {
+		return &abci.ResponseCommit{RetainHeight: max(a.committed-a.RetainBlocks+1, 0)}, nil
+	}
 	return &abci.ResponseCommit{}, nil
 }
