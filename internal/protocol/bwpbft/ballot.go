@@ -116,7 +116,7 @@ func (a *agent) OnRequest(request []byte) error {
 		Vote *string `json:"vote"`
 	}
 	const usage = `want {"vote": name or address}, with an empty name for the default ballot`
-	if err := readJSON(request, &order); err != nil {
+	if err := protocol.ReadRequest(request, &order); err != nil {
 		return fmt.Errorf("%w; %s", err, usage)
 	}
 	if order.Vote == nil {
@@ -127,7 +127,7 @@ func (a *agent) OnRequest(request []byte) error {
 	}
 	b := a.favourite()
 	if *order.Vote != "" {
-		id, err := findMember(a.state.at.Members, *order.Vote)
+		id, err := protocol.NewDirectory(a.state.at.Members).Find(*order.Vote)
 		if err != nil {
 			return err
 		}

@@ -214,7 +214,7 @@ func TestBadRequestsAndBallots(t *testing.T) {
 	n.agents = protocoltest.NewAgents(n.Net)
 	n.run(1)
 	for request, want := range map[string]string{
-		`{"vote":"nobody"}`: `0 members are called "nobody"`,
+		`{"vote":"nobody"}`: `no member is called "nobody"`,
 		`{"vot":"node1"}`:   `unknown field "vot"`,
 		`{}`:                "has no vote",
 		`{"vote":`:          "not JSON",

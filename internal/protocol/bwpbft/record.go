@@ -57,10 +57,10 @@ func (s *state) Query(topic string, params []byte) ([]byte, error) {
 	var query struct {
 		Member string `json:"member"`
 	}
-	if err := readJSON(params, &query); err != nil {
+	if err := protocol.ReadRequest(params, &query); err != nil {
 		return nil, fmt.Errorf(`%w; want {"member": name or address}`, err)
 	}
-	id, err := findMember(s.at.Members, query.Member)
+	id, err := protocol.NewDirectory(s.at.Members).Find(query.Member)
 	if err != nil {
 		return nil, err
 	}

@@ -1,14 +1,12 @@
 package cggcp
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/protocol"
 )
 
 // order is the operator's trust list, until the chain shows it. A later report
@@ -29,12 +27,7 @@ func (a *agent) OnRequest(request []byte) error {
 		Trust  []string `json:"trust"`
 		Anyway bool     `json:"anyway"`
 	}
-	if !json.Valid(request) {
-		return errors.New("the request is not JSON; " + usage)
-	}
-	d := json.NewDecoder(bytes.NewReader(request))
-	d.DisallowUnknownFields()
-	if err := d.Decode(&asked); err != nil {
+	if err := protocol.ReadRequest(request, &asked); err != nil {
 		return fmt.Errorf("%w; %s", err, usage)
 	}
 	s, self := a.state, a.world.Self()
@@ -76,24 +69,17 @@ func (s *state) resolve(of chain.MemberID, names []string) (trustList, error) {
 	if len(names) > chain.MaxMembers {
 		return nil, fmt.Errorf("the trust list has %d entries, and max_trusted allows %d", len(names), s.rules.maxTrusted)
 	}
-	byAddress, byLabel := map[string]chain.MemberID{}, map[string][]chain.MemberID{}
-	for _, id := range s.at.Members.Voters().IDs() {
-		m := s.at.Members[id]
-		byAddress[m.Key.Address().String()], byLabel[m.Label()] = id, append(byLabel[m.Label()], id)
-	}
+	directory := protocol.NewDirectory(s.at.Members)
 	var list trustList
 	var strangers []string
 	for _, name := range names {
-		// An address comes first, so that no member can pass for another by its name.
-		switch id, ok := byAddress[strings.ToUpper(name)]; {
-		case ok:
-			list = append(list, id)
-		case len(byLabel[name]) == 1:
-			list = append(list, byLabel[name][0])
-		case len(byLabel[name]) > 1:
-			return nil, fmt.Errorf("%d members are called %q; give the address of one", len(byLabel[name]), name)
-		default:
+		switch id, err := directory.Find(name); {
+		case errors.Is(err, protocol.ErrStranger):
 			strangers = append(strangers, name)
+		case err != nil:
+			return nil, err
+		default:
+			list = append(list, id)
 		}
 	}
 	if len(strangers) > 0 {
