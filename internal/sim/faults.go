@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/replica"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
@@ -40,6 +41,11 @@ type afflictions struct {
 	stopped, paused, rejecting int
 	skew, slowSync             time.Duration
 	keep                       int
+	// A verdict on a proposal waits while withholding is above 0, and otherwise
+	// comes lateVerdict late.
+	withholding int
+	lateVerdict time.Duration
+	withheld    []func()
 	// troubles counts the faults that excuse the node from making progress.
 	troubles int
 }
@@ -180,8 +186,40 @@ func (n *node) afflict(f *fault, sign int) {
 		n.slowSync += time.Duration(sign) * f.By
 	case scenario.Reject:
 		n.rejecting += sign
+	case scenario.Unavailable:
+		if n.lateVerdict += time.Duration(sign) * f.By; f.By == 0 {
+			n.withhold(sign)
+		}
 	case scenario.Prune:
 		n.keep = max(sign, 0) * f.Keep
+	}
+}
+
+// withhold adds or takes away one reason for the application to keep its verdicts back.
+func (n *node) withhold(sign int) {
+	if n.withholding += sign; n.withholding > 0 {
+		return
+	}
+	for _, give := range n.withheld {
+		give()
+	}
+	n.withheld = nil
+}
+
+// judge hands the replica a verdict as soon as the application's faults allow.
+// Other calls do not wait for it, so the node still follows the chain.
+func (n *node) judge(verdict replica.Checked) {
+	switch life := n.life; {
+	case n.withholding > 0:
+		n.withheld = append(n.withheld, func() {
+			if n.up() && n.life == life {
+				n.at(n.w.now, func() { n.judge(verdict) })
+			}
+		})
+	case n.lateVerdict > 0:
+		n.at(n.w.now+n.lateVerdict, func() { n.step(verdict) })
+	default:
+		n.step(verdict)
 	}
 }
 

@@ -197,7 +197,10 @@ func (n *node) ask(effect replica.Effect) {
 		if opinion := n.w.opts.Opinion; opinion != nil {
 			accepted = opinion(n.index, e.Block, accepted)
 		}
-		reply(e.Block.Txs, replica.Checked{Block: e.Block.Hash(), Accepted: accepted})
+		if n.misbehaves() && n.byzantine.Plan.Does(scenario.Misjudge) {
+			accepted = !accepted
+		}
+		n.call(n.txCost(e.Block.Txs), func() { n.judge(replica.Checked{Block: e.Block.Hash(), Accepted: accepted}) })
 	case replica.Extend:
 		// It differs between lives, so a node that forgets its extension is found out.
 		reply(chain.Txs{}, replica.Extended{Height: e.State.Height, Round: e.Round, Data: []byte{validExtension, byte(n.life)}})

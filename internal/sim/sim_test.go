@@ -160,6 +160,7 @@ func TestEachByzantineBehaviourLeavesItsMarkAndNoHarm(t *testing.T) {
 		scenario.Silent:       {nil, neverLed},
 		scenario.NeverPropose: {nil, neverLed},
 		scenario.Invalid:      {faults, func(r *Result) bool { return neverLed(r) && r.Paths[refused] > 0 }},
+		scenario.Misjudge:     {nil, func(r *Result) bool { return !r.Chain[0].Fast || !r.Chain[1].Fast }},
 		scenario.DropRelayed:  {nil, reached(fellBack)},
 		scenario.Forge:        {nil, reached(RefusedMessage, DroppedPeer)},
 		scenario.Slow:         {nil, func(r *Result) bool { return r.Latency(100) > 600*time.Millisecond && r.Paths[LaterRound] == 0 }},
@@ -196,6 +197,15 @@ func TestEachFaultOfAQuorumStopsTheChainUntilItEnds(t *testing.T) {
 			require.False(t, b.At > time.Second && b.At < 4*time.Second, "block %d came at %s, during %+v", b.Height, b.At, f)
 		}
 	}
+}
+
+func TestUnavailableApplicationsHoldBlocksUp(t *testing.T) {
+	s := wide(5)
+	s.Faults = []scenario.Fault{{Kind: scenario.Unavailable, For: 4 * time.Second}}
+	require.Greater(t, pass(t, s, Options{}).Chain[0].At, 4*time.Second)
+	s.Faults[0].By = 300 * time.Millisecond
+	first := pass(t, s, Options{}).Chain[0]
+	require.True(t, first.At > 300*time.Millisecond && first.Round == 0, "%+v", first)
 }
 
 func TestApplicationsThatRejectEverythingLetNoNewBlockThrough(t *testing.T) {

@@ -163,7 +163,7 @@ func (d *draft) mishaps() {
 		d.Network, d.Costs, d.Load.Pause, d.horizon = base.Network, base.Costs, 0, d.horizon/3
 	}
 	if d.chance(60) {
-		d.corrupt(scenario.Behaviours()...)
+		d.corrupt(slices.DeleteFunc(scenario.Behaviours(), func(b scenario.Behaviour) bool { return b == scenario.Misjudge })...)
 	}
 	if d.chance(15) {
 		d.reseat()
@@ -189,6 +189,19 @@ func (d *draft) mishaps() {
 			f.For = d.millis(1, 1000)
 		}
 		d.Faults = append(d.Faults, f)
+	}
+	d.judges()
+}
+
+// judges has applications give their verdicts late, or the wrong way round.
+func (d *draft) judges() {
+	if d.chance(10) {
+		f := d.fault(scenario.Unavailable)
+		f.By = pick(d, 0, d.millis(20, 1200))
+		d.Faults = append(d.Faults, f)
+	}
+	if len(d.Byzantine) > 0 && d.chance(10) {
+		d.Byzantine[0].Behaviours = append(d.Byzantine[0].Behaviours, scenario.Misjudge)
 	}
 }
 

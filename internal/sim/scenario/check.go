@@ -161,13 +161,15 @@ func (r *review) fault(at string, f *Fault) {
 	only("duplicate", f.Duplicate > 0, Lossy)
 	only("reorder", f.Reorder > 0, Lossy)
 	only("keep", f.Keep != 0, Prune)
-	only("by", f.By != 0, Flap, Clock, SlowDisk, Delay)
+	only("by", f.By != 0, Flap, Clock, SlowDisk, Unavailable, Delay)
 	switch f.Kind {
 	case Clock:
 		within(r, at+"by", f.By, -longest, longest)
 		r.require(f.By != 0, at+"by", "say by how much the clock moves, such as by = \"-5s\"")
 	case Flap, SlowDisk, Delay:
 		within(r, at+"by", f.By, time.Microsecond, time.Hour)
+	case Unavailable:
+		within(r, at+"by", f.By, 0, time.Hour)
 	case Prune:
 		within(r, at+"keep", f.Keep, 1, 10_000_000)
 	case Lossy:

@@ -18,7 +18,7 @@ type Fault struct {
 	On Moment `toml:"on"`
 	// For is how long it lasts; zero is until Heal, or for ever.
 	For time.Duration `toml:"for"`
-	// By is the size of a delay, clock jump or slow sync, or a flap's half period.
+	// By is the size of a delay, clock jump, slow sync or late verdict, or a flap's half period.
 	By time.Duration `toml:"by"`
 	// OneWay spares what is sent to Nodes.
 	OneWay bool `toml:"one_way"`
@@ -36,24 +36,25 @@ type FaultKind string
 
 // The kinds of fault.
 const (
-	Crash     FaultKind = "crash"     // loses what was not synced; restarts afterwards
-	Wipe      FaultKind = "wipe"      // a crash that also loses the chain, but not what was signed
-	Restore   FaultKind = "restore"   // a wipe, after which the node joins by a peer's snapshot
-	Flap      FaultKind = "flap"      // crashes and restarts, over and over
-	Pause     FaultKind = "pause"     // freezes the process
-	Clock     FaultKind = "clock"     // moves the wall clock, and afterwards back
-	SlowDisk  FaultKind = "slow-disk" // makes each sync take longer
-	Reject    FaultKind = "reject"    // has the application reject every proposal
-	Prune     FaultKind = "prune"     // drops old blocks
-	Partition FaultKind = "partition" // cuts links
-	Lossy     FaultKind = "lossy"     // loses, duplicates and reorders messages
-	Delay     FaultKind = "delay"     // adds latency
-	Ambush    FaultKind = "ambush"    // picks who hears which phase of which round, to force a fork
+	Crash       FaultKind = "crash"       // loses what was not synced; restarts afterwards
+	Wipe        FaultKind = "wipe"        // a crash that also loses the chain, but not what was signed
+	Restore     FaultKind = "restore"     // a wipe, after which the node joins by a peer's snapshot
+	Flap        FaultKind = "flap"        // crashes and restarts, over and over
+	Pause       FaultKind = "pause"       // freezes the process
+	Clock       FaultKind = "clock"       // moves the wall clock, and afterwards back
+	SlowDisk    FaultKind = "slow-disk"   // makes each sync take longer
+	Reject      FaultKind = "reject"      // has the application reject every proposal
+	Unavailable FaultKind = "unavailable" // has the application judge proposals late
+	Prune       FaultKind = "prune"       // drops old blocks
+	Partition   FaultKind = "partition"   // cuts links
+	Lossy       FaultKind = "lossy"       // loses, duplicates and reorders messages
+	Delay       FaultKind = "delay"       // adds latency
+	Ambush      FaultKind = "ambush"      // picks who hears which phase of which round, to force a fork
 )
 
 // FaultKinds lists every kind.
 func FaultKinds() []FaultKind {
-	return []FaultKind{Crash, Wipe, Restore, Flap, Pause, Clock, SlowDisk, Reject, Prune, Partition, Lossy, Delay, Ambush}
+	return []FaultKind{Crash, Wipe, Restore, Flap, Pause, Clock, SlowDisk, Reject, Unavailable, Prune, Partition, Lossy, Delay, Ambush}
 }
 
 // OfLinks reports whether the fault befalls links and not processes.
@@ -124,11 +125,12 @@ const (
 	DropRelayed  Behaviour = "drop-relayed"  // passes on no certificate, nor others' votes or proposals
 	Lie          Behaviour = "lie"           // hides or invents what its timeouts report
 	Invalid      Behaviour = "invalid"       // proposes blocks that no voter may accept
+	Misjudge     Behaviour = "misjudge"      // finds valid proposals invalid, and invalid ones valid
 	Forge        Behaviour = "forge"         // sends false signatures, short certificates and false heights
 	Replay       Behaviour = "replay"        // sends old messages again
 )
 
 // Behaviours lists every behaviour.
 func Behaviours() []Behaviour {
-	return []Behaviour{Twin, Equivocate, DoubleVote, Silent, NeverPropose, Slow, Censor, OmitVotes, DropRelayed, Lie, Invalid, Forge, Replay}
+	return []Behaviour{Twin, Equivocate, DoubleVote, Silent, NeverPropose, Slow, Censor, OmitVotes, DropRelayed, Lie, Invalid, Misjudge, Forge, Replay}
 }
