@@ -21,7 +21,9 @@ func labCommand() *cobra.Command {
   renown lab reproduce    # the papers' experiments, with a verdict on each claim`,
 	}
 	for _, sub := range []func() *cobra.Command{
-		// One line for each experiment.
+		labCompareCommand,
+		labReproduceCommand,
+		labAttackCommand,
 	} {
 		cmd.AddCommand(sub())
 	}
