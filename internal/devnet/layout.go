@@ -31,18 +31,28 @@ type Spec struct {
 	BasePort int
 	// Settings change the protocol's defaults, each as name=value.
 	Settings []string
+	// Containers gives each member a host of its own, named as it is, with the
+	// default ports. RPCAddress is then where its RPC is to be published.
+	Containers bool
 }
 
 // Name is member i's name, and that of its home's directory.
 func Name(i int) string { return "node" + strconv.Itoa(i) }
 
 // PeerAddress is where member i listens for the others.
-func (s Spec) PeerAddress(i int) string { return loopback(s.BasePort + 2*i) }
+func (s Spec) PeerAddress(i int) string {
+	if s.Containers {
+		return net.JoinHostPort(Name(i), strconv.Itoa(DefaultBasePort))
+	}
+	return loopback(s.BasePort + 2*i)
+}
 
 // RPCAddress is where member i listens for clients.
 func (s Spec) RPCAddress(i int) string { return loopback(s.BasePort + 2*i + 1) }
 
 func loopback(port int) string { return net.JoinHostPort("127.0.0.1", strconv.Itoa(port)) }
+
+func everywhere(port int) string { return net.JoinHostPort("0.0.0.0", strconv.Itoa(port)) }
 
 // Check names what is wrong with the spec.
 func (s Spec) Check() error {
@@ -115,6 +125,9 @@ func Write(dir string, s Spec) (*ledger.Chain, error) {
 	for i, key := range keys {
 		config := home.DefaultConfig()
 		config.P2P.Listen, config.RPC.Listen = s.PeerAddress(i), s.RPCAddress(i)
+		if s.Containers {
+			config.P2P.Listen, config.RPC.Listen = everywhere(DefaultBasePort), everywhere(DefaultBasePort+1)
+		}
 		if err := home.Create(filepath.Join(draft, Name(i)), config, key); err != nil {
 			return nil, err
 		}
