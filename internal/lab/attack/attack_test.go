@@ -64,7 +64,11 @@ func attempt(t *testing.T, name, protocol string, scale Scale, seed int64) Run {
 func TestFailedRoundsDieOutUnderTheDefaultProtocol(t *testing.T) {
 	// Probations of 4, 8, 16 and 32 s leave each of four colluders four turns in a minute.
 	scale := Scale{Honeymoon: time.Second, Length: time.Minute}
-	for _, name := range []string{defect, inTurns, whisper} {
+	names := []string{whisper, defect, inTurns}
+	if testing.Short() {
+		names = names[:1]
+	}
+	for _, name := range names {
 		gain := attempt(t, name, catalog.Default().Name, scale, 1).Gain
 		require.Positive(t, gain.FailedRounds, name)
 		require.LessOrEqual(t, gain.FailedRounds, 16.0, name)
