@@ -149,7 +149,7 @@ func (c *cluster) run(frames int) {
 // place of the next, and runs on. Forged signatures may fork or halt it, but
 // nothing may panic a replica. The seeds are the frames that were really due.
 func FuzzPeerInput(f *testing.F) {
-	const lead, aftermath = 400, 120
+	const lead, aftermath, maxNudged = 400, 120, 512
 	var starts []*ledger.State
 	for protocol := range catalog.All() {
 		starts = append(starts, clusterStart(f, protocol, 4), clusterStart(f, protocol, 7))
@@ -166,7 +166,7 @@ func FuzzPeerInput(f *testing.F) {
 			// The first of its kind, and one from a later height.
 			kind := reflect.TypeOf(m)
 			if seen[kind]++; seen[kind] == 1 && c.lossy || seen[kind] == 12 && !c.lossy {
-				f.Add(uint8(setup), uint16(at), uint8(0), due.bytes, due.bytes)
+				f.Add(uint8(setup), uint16(at), uint8(0), uint8(setup%2), due.bytes, due.bytes)
 				seeded[kind] = true
 			}
 			c.deliver(due)
@@ -179,10 +179,16 @@ func FuzzPeerInput(f *testing.F) {
 		f.Fatalf("the seeds hold only %v", seeded)
 	}
 
-	f.Fuzz(func(t *testing.T, setup uint8, at uint16, other uint8, first, second []byte) {
+	f.Fuzz(func(t *testing.T, setup uint8, at uint16, other, nudge uint8, first, second []byte) {
 		c := newCluster(t, starts[int(setup)/2%len(starts)], setup%2 == 1)
 		c.run(int(at) % lead)
 		due, _ := c.next()
+		// Reaching this state is dear, so it gets the frame with each byte changed in turn.
+		for i := 0; nudge > 0 && i < min(len(first), maxNudged); i++ {
+			changed := slices.Clone(first)
+			changed[i] += nudge
+			c.deliver(frame{due.from, due.to, changed})
+		}
 		c.deliver(frame{due.from, due.to, first})
 		// The second comes from the same peer, another, or an observer.
 		from := (due.from + chain.MemberID(other)) % chain.MemberID(len(c.replicas)+1)
