@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/renown-bft/renown/internal/dashboard"
 	"github.com/renown-bft/renown/internal/devnet"
 	"github.com/renown-bft/renown/internal/home"
 )
@@ -117,6 +118,7 @@ func welcome(w io.Writer, dir string, resumed bool, members []devnet.Member) {
 		}
 	}
 	table(w, rows)
+	fmt.Fprintf(w, "\nWatch it, and stop and start its members, at %s%s\n", rows[0][1], dashboard.Path)
 	self := "renown"
 	if strings.Contains(os.Args[0], "go-build") { // under `go run`, nothing is installed
 		self = "go run ./cmd/renown"

@@ -12,16 +12,21 @@ import (
 )
 
 // Network runs members in this process, over real sockets and disks. Its
-// methods are safe for concurrent use.
+// methods are safe for concurrent use, and its dashboards can stop and start members.
 type Network struct {
 	homes   []*home.Home
 	log     *slog.Logger
 	version string
 	failed  chan error
+	board   *board
+	// ctx ends a start that a dashboard asked for, once the network stops.
+	ctx    context.Context
+	cancel context.CancelFunc
 
-	mu      sync.Mutex
-	engines []*engine.Engine // nil where a member is stopped
-	closed  bool
+	mu       sync.Mutex
+	engines  []*engine.Engine // nil where a member is stopped
+	standIns []func() error   // each ends one; nil where there is none
+	closed   bool
 }
 
 // Member is one member as it stands.
@@ -36,6 +41,8 @@ type Member struct {
 // The context bounds the start only, and version is what the nodes tell clients.
 func Start(ctx context.Context, homes []*home.Home, log *slog.Logger, version string) (*Network, error) {
 	n := &Network{homes: homes, log: log, version: version, failed: make(chan error, 1), engines: make([]*engine.Engine, len(homes))}
+	n.standIns, n.board = make([]func() error, len(homes)), newBoard(n)
+	n.ctx, n.cancel = context.WithCancel(context.Background())
 	for i := range homes {
 		if err := n.StartMember(ctx, i); err != nil {
 			return nil, errors.Join(err, n.Stop())
@@ -65,10 +72,19 @@ func (n *Network) Failed() <-chan error { return n.failed }
 func (n *Network) StartMember(ctx context.Context, i int) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if err := n.check(i); err != nil || n.engines[i] != nil {
+	if err := n.check(i); err != nil {
 		return err
 	}
-	e, err := engine.Start(ctx, engine.Options{Home: n.homes[i], Version: n.version, Log: n.log.With("node", Name(i))})
+	err := n.start(ctx, i)
+	n.board.show(i, n.engines[i], nil)
+	return err
+}
+
+func (n *Network) start(ctx context.Context, i int) error {
+	if err := n.dismiss(i); err != nil || n.engines[i] != nil {
+		return err
+	}
+	e, err := engine.Start(ctx, engine.Options{Home: n.homes[i], Version: n.version, Log: n.log.With("node", Name(i)), Switchboard: n.board})
 	if err != nil {
 		return named(i, err)
 	}
@@ -92,18 +108,21 @@ func (n *Network) StopMember(i int) error {
 	if err := n.check(i); err != nil {
 		return err
 	}
+	n.board.show(i, nil, nil)
 	return n.stop(i)
 }
 
 // Stop stops all members at once, so that none records the others as failed.
 func (n *Network) Stop() error {
+	n.cancel()
+	n.board.close()
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.closed = true
 	errs := make([]error, len(n.engines))
 	var stops sync.WaitGroup
 	for i := range n.engines {
-		stops.Go(func() { errs[i] = n.stop(i) })
+		stops.Go(func() { errs[i] = errors.Join(n.dismiss(i), n.stop(i)) })
 	}
 	stops.Wait()
 	return errors.Join(errs...)
@@ -118,11 +137,17 @@ func (n *Network) stop(i int) error {
 	return named(i, e.Stop())
 }
 
+var errClosed = errors.New("the network has stopped")
+
 func (n *Network) check(i int) error {
-	switch {
-	case n.closed:
-		return errors.New("the network has stopped")
-	case i < 0 || i >= len(n.homes):
+	if n.closed {
+		return errClosed
+	}
+	return n.exists(i)
+}
+
+func (n *Network) exists(i int) error {
+	if i < 0 || i >= len(n.homes) {
 		return fmt.Errorf("there is no member %d: want 0 to %d", i, len(n.homes)-1)
 	}
 	return nil
