@@ -150,6 +150,8 @@ func (t *tracker) compare(state *ledger.State, id chain.MemberID, now protocol.S
 		c.What = "failed to lead"
 	case m.missing && !attendance.Missing && attendance.Asked():
 		c.What = "came back"
+	case setAside[c.Role] != "" && setAside[c.OldRole] == "":
+		c.What = "lost its standing"
 	}
 	incident := c.What != ""
 	if incident {

@@ -58,13 +58,36 @@ type member struct {
 	Score   float64        `json:"score"`
 	Why     string         `json:"why"`
 	// Missing is what the chain records, and Unlinked what this node sees.
-	Missing  bool `json:"missing,omitempty"`
-	Unlinked bool `json:"unlinked,omitempty"`
+	Missing  bool  `json:"missing,omitempty"`
+	Unlinked bool  `json:"unlinked,omitempty"`
+	Level    level `json:"level"`
 }
 
-// health is the network in one line. Its level is good, warn or bad.
+// level is how much something should worry an operator.
+type level string
+
+const (
+	good level = "good"
+	warn level = "warn"
+	bad  level = "bad"
+)
+
+// setAside has the roles by which protocols say that they hold something against a member.
+var setAside = map[string]level{"missing": bad, "benched": bad, "excluded": bad, "on probation": warn, "muted": warn}
+
+func (m *member) level() level {
+	switch byRole := setAside[m.Role]; {
+	case m.Missing || byRole == bad:
+		return bad
+	case m.Unlinked || byRole == warn:
+		return warn
+	}
+	return good
+}
+
+// health is the network in one line.
 type health struct {
-	Level string `json:"level"`
+	Level level  `json:"level"`
 	Line  string `json:"line"`
 }
 
@@ -109,10 +132,12 @@ func membersOf(status *rpc.Status, self chain.PubKey) (members []member) {
 	observer := !state.Members.Has(state.Members.Find(self))
 	for _, id := range state.Members.Voters().IDs() {
 		m, standing := state.Members[id], state.Protocol.Standing(id)
-		members = append(members, member{
+		row := member{
 			ID: id, Name: m.Label(), Address: m.Key.Address().String(), Role: standing.Role, Score: points(standing.Score), Why: standing.Why,
 			Missing: state.Attendance(id).Missing, Unlinked: !linked[m.Key] && !observer,
-		})
+		}
+		row.Level = row.level()
+		members = append(members, row)
 	}
 	return members
 }
@@ -121,14 +146,19 @@ func points(millionths int64) float64 { return float64(millionths) / 1e6 }
 
 func healthOf(status *rpc.Status, members []member) health {
 	if status.NotReady != nil {
-		return health{"bad", "Not ready: " + status.NotReady.Error() + "."}
+		return health{bad, "Not ready: " + status.NotReady.Error() + "."}
 	}
-	var missing, unlinked, faults []string
+	var missing, unlinked, aside, warned, faults []string
 	for _, m := range members {
-		if m.Missing {
-			missing = append(missing, m.Name)
-		} else if m.Unlinked {
-			unlinked = append(unlinked, m.Name)
+		switch name := clip(m.Name); {
+		case m.Missing:
+			missing = append(missing, name)
+		case m.Unlinked:
+			unlinked = append(unlinked, name)
+		case m.Level == bad:
+			aside = append(aside, fmt.Sprintf("%s (%s)", name, m.Role))
+		case m.Level == warn:
+			warned = append(warned, fmt.Sprintf("%s (%s)", name, m.Role))
 		}
 	}
 	if len(missing) > 0 {
@@ -137,17 +167,24 @@ func healthOf(status *rpc.Status, members []member) health {
 	if len(unlinked) > 0 {
 		faults = append(faults, "no link to "+some(unlinked))
 	}
+	if len(aside) > 0 {
+		faults = append(faults, "the protocol has set aside "+some(aside))
+	}
 	if status.Round > 0 {
 		faults = append(faults, fmt.Sprintf("this height is in round %d", status.Round))
 	}
+	// Such a member still votes, and an idle chain never ends its probation.
+	if len(faults) == 0 && len(warned) > 0 {
+		return health{good, "Healthy, with an eye on " + some(warned) + "."}
+	}
 	if len(faults) == 0 {
-		return health{"good", "Healthy: no member is missing or out of reach."}
+		return health{good, "Healthy: no member is missing, out of reach or set aside."}
 	}
 	line := "Degraded: " + strings.Join(faults, "; ") + "."
-	if atTheEdge(status.State, members) {
+	if len(missing)+len(unlinked) > 0 && atTheEdge(status.State, members) {
 		line += " One more voter down could halt the chain."
 	}
-	return health{"warn", line}
+	return health{warn, line}
 }
 
 // atTheEdge reports whether the voters that answer need their heaviest for a quorum.
@@ -160,6 +197,14 @@ func atTheEdge(state *ledger.State, members []member) bool {
 		}
 	}
 	return up-heaviest < voters.Quorum()
+}
+
+func clip(name string) string {
+	const shown = 24
+	if letters := []rune(name); len(letters) > shown {
+		return string(letters[:shown]) + "…"
+	}
+	return name
 }
 
 func some(names []string) string {

@@ -1,6 +1,7 @@
 // Agents are dots and points are diamonds, on a plane with y upwards.
 
 import {$, changed, counted, el, put, say, short, svg, whole} from './dom.js';
+import {label} from './labels.js';
 import {toneOf} from './members.js';
 import {dot} from './route.js';
 
@@ -28,24 +29,26 @@ export function showMap(chart, members) {
   const byID = new Map(members.map(m => [m.id, m])), agents = chart.agents.filter(a => byID.has(a.member));
   const sites = chart.sites.toSorted((a, b) => Number(BigInt(b.height) - BigInt(a.height)));
   const places = [...agents, ...sites].map(thing => thing.at), plane = fit(places.length > 0 ? places : [[0, 0]]);
-  const standing = new Map(agents.map(a => [a.member, plane.spot(a.at)])), unplaced = members.length - agents.length;
+  const standing = new Map(agents.map(a => [a.member, {...plane.spot(a.at), r: agents.length > named ? 3 : 6}])), unplaced = members.length - agents.length;
   say($('map-note'), `${counted(sites.length, 'point')}${unplaced > 0 ? `; ${counted(unplaced, 'agent')} with no position` : ''}; grid of ${Number(plane.step.toPrecision(1))}`);
 
-  const edges = [], marks = [], labels = [];
+  const edges = [], marks = [], spots = [], names = [], states = [];
   for (const [id, spot] of standing) {
-    marks.push(dot(byID.get(id), {...spot, r: agents.length > named ? 3 : 6}, toneOf(byID.get(id))));
-    if (agents.length <= named) labels.push(svg('text', {x: spot.x, y: spot.y + 18}, short(byID.get(id).name, 12)));
+    spots.push(spot);
+    marks.push(dot(byID.get(id), spot, toneOf(byID.get(id))));
+    if (agents.length <= named) names.push({...spot, text: short(byID.get(id).name, 12)});
   }
   sites.forEach((s, i) => {
     const {x, y} = plane.spot(s.at), r = sites.length > named ? 4 : 7;
     marks.push(svg('path', {class: 'site', d: `M${x},${y - r}l${r},${r}l${-r},${r}l${-r},${-r}Z`}, svg('title', {}, `${s.name}: ${s.state}`)));
     // Only the newest changes get their words, and lines to those who attested them.
     if (i >= named / 2) return;
-    labels.push(svg('text', {class: 'named', x, y: y - r - 4}, `${short(s.name, 12)}: ${short(s.state, 12)}`));
+    spots.push({x, y, r});
+    states.push({x, y, r, above: true, look: 'named', text: `${short(s.name, 12)}: ${short(s.state, 12)}`});
     for (const from of s.signers.map(id => standing.get(id)).filter(Boolean)) edges.push(svg('path', {class: 'edge dashed', d: `M${from.x},${from.y}L${x},${y}`}));
   });
   $('map').setAttribute('viewBox', `0 0 ${width} ${height}`);
-  put($('map'), grid(plane), edges, marks, labels);
+  label(put($('map'), grid(plane), edges, marks), [...states, ...names], spots);
   put($('sites'),
     sites.length === 0 && el('li', {class: 'empty'}, 'No state is agreed yet. Give two agents a reading with renown observe.'),
     sites.slice(0, listed).map(s => el('li', {class: 'lead'},

@@ -1,5 +1,5 @@
 import {get, post} from './api.js';
-import {$, changed, clock, counted, el, figure, link, put, say, spark, svg, whole} from './dom.js';
+import {$, changed, clock, counted, el, figure, link, put, say, short, spark, svg, whole} from './dom.js';
 import {facts, openSheet} from './sheet.js';
 
 // Beyond so many, rows are one line, can be filtered, and those in trouble come first.
@@ -7,10 +7,7 @@ const few = 12;
 const rows = new Map(); // by address
 let members = [], switches, history = {scores: [], incidents: []}, range = [0, 0];
 
-export function toneOf(m) {
-  if (m.missing || /missing|benched|excluded|evil|malicious/.test(m.role)) return 'bad';
-  return m.unlinked || /probation|muted/.test(m.role) ? 'warn' : '';
-}
+export const toneOf = m => m.level === 'good' ? '' : m.level;
 
 function makeRow() {
   const r = {role: el('span', {class: 'chip'}), reach: el('span', {class: 'reach'}), score: el('td', {class: 'figure'}), why: el('td', {class: 'why'})};
@@ -53,7 +50,7 @@ function fillRow(r, m) {
 export function showMembers(snapshot, board) {
   switches = board;
   if (snapshot) members = snapshot.members;
-  else if (members.length === 0) members = board.map(({name, address}) => ({name, address, role: 'unknown', why: ''}));
+  else if (members.length === 0) members = board.map(({name, address}) => ({name, address, role: 'unknown', level: 'good', why: ''}));
   draw();
 }
 
@@ -89,7 +86,7 @@ $('filter').addEventListener('input', draw);
 const scoresOf = id => history.scores.map(sample => sample[id] ?? null);
 const nameOf = id => members.find(m => m.id === id)?.name ?? 'A former member';
 const blocksOf = c => c.from === c.height ? `block ${whole(c.height)}` : `blocks ${whole(c.from)}–${whole(c.height)}`;
-const toneOfChange = c => ({'came back': 'good', 'failed to lead': 'warn', 'went missing': 'bad', 'was proven faulty': 'bad'})[c.what] ?? '';
+const toneOfChange = c => ({'came back': 'good', 'failed to lead': 'warn', 'lost its standing': 'warn', 'went missing': 'bad', 'was proven faulty': 'bad'})[c.what] ?? '';
 
 // All lines share one scale, so that members can be compared.
 export function showHistory(h) {
@@ -99,16 +96,16 @@ export function showHistory(h) {
   if (!changed($('incidents'), h.incidents)) return;
   put($('incidents'), h.incidents.length === 0 ? el('li', {class: 'empty'}, 'None in recent blocks.') : h.incidents.map(c =>
     el('li', {class: toneOfChange(c)},
-      el('span', {}, el('bdi', {}, nameOf(c.member)), ' ', el('b', {}, c.what)),
+      el('span', {}, el('bdi', {}, short(nameOf(c.member), 24)), ' ', el('b', {}, c.what)),
       el('small', {}, `${blocksOf(c)} · ${clock(c.time_ms)}`))));
 }
 
-function describe(c) {
+function describe(c, i, all) {
   const moves = [c.role !== c.old_role && `${c.old_role} → ${c.role}`, c.score !== c.old_score && `score ${c.old_score} → ${c.score}`].filter(Boolean);
   return el('li', {class: toneOfChange(c)},
     el('span', {}, c.what !== '' && [el('b', {}, c.what), moves.length > 0 && ': '], moves.join(', ')),
     el('small', {}, `${blocksOf(c)} · ${clock(c.time_ms)}`),
-    el('p', {class: 'soft'}, c.why));
+    c.why !== all[i + 1]?.why && el('p', {class: 'soft'}, c.why));
 }
 
 export function openMember(id) {

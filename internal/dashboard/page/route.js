@@ -1,6 +1,7 @@
 // The route as a picture. A layout gives spots and edges, and showRoute draws them.
 
 import {$, changed, counted, el, put, say, short, svg} from './dom.js';
+import {label} from './labels.js';
 import {openMember, toneOf} from './members.js';
 
 const width = 400, height = 280;
@@ -92,23 +93,24 @@ export function showRoute({route, members}) {
   layout(picture, route, others);
 
   const troubled = new Set(members.filter(m => m.missing || m.unlinked).map(m => m.id)), dots = [], labels = [];
-  for (const m of members) {
+  // Those who matter are drawn last, and large enough to find among hundreds.
+  const matters = m => m.id === route.leader || toneOf(m) !== '';
+  for (const m of members.toSorted((a, b) => matters(a) - matters(b))) {
     const spot = picture.spots.get(m.id), leads = m.id === route.leader, tone = toneOf(m);
-    dots.push(dot(m, leads ? {...spot, r: Math.max(spot.r, 6)} : spot, `${tone || (leads ? 'lead' : '')} ${voters.has(m.id) ? '' : 'hollow'}`));
-    if (members.length <= named || spot.label || leads) {
-      labels.push(svg('text', {x: round(spot.x), y: round(spot.above ? spot.y - spot.r - 5 : spot.y + spot.r + 13)}, short(m.name, 12)));
-    }
+    if (matters(m)) spot.r = Math.max(spot.r, 5);
+    dots.push(dot(m, spot, `${tone || (leads ? 'lead' : '')} ${voters.has(m.id) ? '' : 'hollow'}`));
+    if (members.length <= named || spot.label || matters(m)) labels.unshift({...spot, text: short(m.name, 12)});
   }
   const edges = picture.edges.filter(([a, b]) => a !== b).map(([a, b, look, arch]) =>
     edge(picture.spots.get(a), picture.spots.get(b), troubled.has(a) || troubled.has(b) ? `${look} faint dashed` : look, arch));
   $('route').setAttribute('viewBox', `0 0 ${width} ${round(picture.height)}`);
   $('route').dataset.layout = layout.name;
-  put($('route'), edges, dots, labels);
+  label(put($('route'), edges, dots), labels.slice(0, named), [...picture.spots.values()]);
 
   const voter = route.advice ? 'referee' : 'voter', tones = members.map(toneOf);
-  say($('route-note'), `${route.kind} of ${counted(voters.size, voter)}${picture.note}${route.fast ? ' · fast finality' : ''}`);
+  say($('route-note'), `${route.kind} of ${counted(voters.size, voter)}${picture.note}${route.fast && !route.voters.some(id => troubled.has(id)) ? ' · fast finality' : ''}`);
   put($('legend'), [
     ['lead', 'leader', true], ['', voter, true], ['hollow', route.advice ? 'player or follower' : 'not voting', others.length > 0],
-    ['warn', 'barred or unlinked', tones.includes('warn')], ['bad', 'missing or benched', tones.includes('bad')],
+    ['warn', 'at risk', tones.includes('warn')], ['bad', 'missing or out', tones.includes('bad')],
   ].map(([look, text, shown]) => shown && el('li', {class: look}, text)));
 }
