@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/message"
 	"github.com/renown-bft/renown/internal/snapshot"
 	"github.com/renown-bft/renown/internal/wire"
@@ -22,7 +23,8 @@ import (
 // its own, not by the node's.
 type witness struct {
 	signer chain.MemberID
-	heard  atomic.Int64
+	// heard counts repeats too, and fresh does not.
+	heard, fresh atomic.Int64
 
 	mu        sync.Mutex
 	votes     map[chain.Height][]chain.Vote
@@ -67,6 +69,7 @@ func (w *witness) note(v chain.Vote) {
 	if slices.Contains(w.votes[v.Height], v) {
 		return
 	}
+	w.fresh.Add(1)
 	for _, old := range w.votes[v.Height] {
 		if contradicts(old, v) || contradicts(v, old) {
 			w.conflicts = append(w.conflicts, fmt.Sprintf("%+v and %+v", old, v))
@@ -121,15 +124,17 @@ func TestTheWitnessCatchesANodeThatLostItsPromises(t *testing.T) {
 
 func TestAKilledNodeNeverContradictsItself(t *testing.T) {
 	t.Parallel()
-	killRepeatedly(t, 6)
+	killRepeatedly(t, 8)
 }
 
 // killRepeatedly kills a member in the midst of voting, and every third time
-// while it starts. In the second half the chain cannot move without it, so it
+// while it starts. After the first quarter the chain cannot move without it, so it
 // comes back to the very round in which it died.
 func killRepeatedly(t *testing.T, kills int) {
 	members := network(t)
 	victim, others := members[3], members[:3]
+	// It prunes between kills, and so has few blocks to replay.
+	victim.Config.KVStore = home.KVStore{RetainBlocks: 32}
 	w := newWitness(victim)
 	r := interpose(t, victim, others, w.pass)
 	start(others...)
@@ -139,16 +144,16 @@ func killRepeatedly(t *testing.T, kills int) {
 	victim.spawn().Kill()
 	startup := time.Since(began)
 	for i := range kills {
-		if i == kills/2 {
+		if i == kills/4 {
 			stop(others[2])
 		}
 		until(t, "its links are down", r.quiet)
-		heard, process := w.heard.Load(), program.Start(t, "node", "--home", victim.Dir)
+		fresh, process := w.fresh.Load(), program.Start(t, "node", "--home", victim.Dir)
 		if i%3 == 2 {
 			time.Sleep(rand.N(startup))
 		} else {
-			votes := 1 + rand.Int64N(12)
-			process.Await("its votes", func() bool { return w.heard.Load() >= heard+votes })
+			votes := 1 + rand.Int64N(2)
+			process.Await("new votes", func() bool { return w.fresh.Load() >= fresh+votes })
 		}
 		require.NotContains(t, process.Kill().Stderr, failed, "start %d", i)
 	}
@@ -160,5 +165,5 @@ func killRepeatedly(t *testing.T, kills int) {
 	victim.reach(others[0].put("last", "1"))
 	require.NoError(t, victim.lacks(acknowledged, 200))
 	require.Empty(t, w.found())
-	t.Logf("%d kills, %d votes heard, %d blocks, %d writes", kills, w.heard.Load(), victim.height(), len(acknowledged))
+	t.Logf("%d kills, %d votes, %d blocks, %d writes", kills, w.fresh.Load(), victim.height(), len(acknowledged))
 }
