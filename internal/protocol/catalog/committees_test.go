@@ -61,53 +61,65 @@ func kill(s *scenario.Scenario, at time.Duration, nodes ...int) {
 	s.Faults = append(s.Faults, f)
 }
 
+// runUntil keeps a run going by a harmless fault.
+func runUntil(s *scenario.Scenario, end time.Duration) {
+	s.Faults, s.Blocks = append(s.Faults, scenario.Fault{Kind: scenario.Prune, Keep: 1 << 20, At: end}), 1
+}
+
+// term is a little over the longest that a sound committee serves by default, so
+// that deaths fall in every part of one, and another is drawn after them.
+const term = 11 * time.Second
+
 // answerLife is for how many blocks after a death the chain can still record a
 // vote that was signed before it: the block then being decided, and its child.
 const answerLife = 2
 
 // fourDie kills four of twenty at a random moment, on consecutive seeds, until
-// the serving committee has tolerated that so many times. It counts the halts of
-// a committee that was seated on its dead members' last answers, which no
-// hand-over can rule out. Any other halt fails the test.
-func fourDie(t *testing.T, name string, runs int) (inHandOver int) {
-	seed := int64(0)
+// the current committee has tolerated that so many times; none of those runs may
+// halt. In the moment of a hand-over there are two current committees: the next
+// is seated on answers that came before the deaths, which no rule can prevent.
+func fourDie(t *testing.T, name string, runs int) {
+	seed, inHandOver := int64(0), 0
 	for within := 0; within < runs; seed++ {
 		require.Less(t, seed, int64(2*runs+10), "%s seldom tolerates four deaths", name)
 		s, dice := underLoad(name, 20, seed), rand.New(rand.NewPCG(uint64(seed), 0))
-		at, dead := time.Second+time.Duration(dice.Int64N(int64(2*time.Second))), dice.Perm(20)[:4]
-		s.Blocks = 80
+		at, dead := time.Second+time.Duration(dice.Int64N(int64(term))), dice.Perm(20)[:4]
 		kill(&s, at, dead...)
-		var serving chain.Voters
+		runUntil(&s, at+term)
+		var serving, incoming chain.Voters
 		since := 0
 		r := play(t, s, sim.Options{OnBlock: func(_ *chain.Block, b sim.Block, after *ledger.State) {
-			if b.At < at {
-				serving = after.LineupWith(chain.Updates{}).Voters
-			} else {
-				since++
+			if voters := after.LineupWith(chain.Updates{}).Voters; b.At < at {
+				serving, incoming = voters, voters
+			} else if since++; since <= answerLife {
+				incoming = voters
 			}
 		}})
 		require.Empty(t, r.Violations, "%s, seed %d", name, seed)
-		var lost chain.Power
-		for _, n := range dead {
-			require.EqualValues(t, n, r.Nodes[n])
-			lost += serving.Weight(chain.MemberID(n))
+		tolerates := func(committee chain.Voters) bool {
+			var lost chain.Power
+			for _, n := range dead {
+				require.EqualValues(t, n, r.Nodes[n])
+				lost += committee.Weight(chain.MemberID(n))
+			}
+			return lost <= committee.Tolerated()
 		}
-		if lost > serving.Tolerated() {
-			continue
-		}
-		if within++; r.Outcome() != sim.Passed {
+		switch {
+		case !tolerates(serving):
+		case !tolerates(incoming):
 			inHandOver++
-			require.LessOrEqual(t, since, answerLife, "%s, seed %d: %s", name, seed, r.Outside)
-			t.Logf("%s, seed %d, %d blocks after the deaths: %s", name, seed, since, r.Outside)
+		default:
+			within++
+			require.Equal(t, sim.Passed, r.Outcome(), "%s, seed %d: %s", name, seed, r.Outside)
 		}
 	}
-	t.Logf("%s: %d of %d runs halted in a hand-over; on %d more seeds the serving committee lost its quorum", name, inHandOver, runs, int(seed)-runs)
-	return inHandOver
+	t.Logf("%s: of %d seeds, the deaths were too many for the serving committee on %d, and for one taking over on %d",
+		name, seed, int(seed)-runs-inHandOver, inHandOver)
 }
 
 func TestReplicasOutliveFourDeathsAtOnce(t *testing.T) {
 	for _, name := range committeeProtocols {
-		require.Zero(t, fourDie(t, name, 1))
+		fourDie(t, name, 1)
 	}
 }
 
@@ -118,9 +130,7 @@ func dieSlowly(t *testing.T, name string, nodes, deaths int, seed int64) (*sim.R
 	for i, n := range rand.New(rand.NewPCG(uint64(seed), 0)).Perm(nodes)[:deaths] {
 		kill(&s, time.Duration(i+1)*apart, n)
 	}
-	// This harmless fault keeps the run going until the last death has told.
-	s.Faults = append(s.Faults, scenario.Fault{Kind: scenario.Prune, Keep: 1 << 20, At: time.Duration(deaths+1) * apart})
-	s.Blocks = 1
+	runUntil(&s, time.Duration(deaths+1)*apart)
 	r := play(t, s, sim.Options{})
 	require.Empty(t, r.Violations, "%s, seed %d", name, seed)
 	return r, min(int(r.Chain[len(r.Chain)-1].At/apart), deaths)
