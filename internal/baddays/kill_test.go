@@ -128,7 +128,7 @@ func TestAKilledNodeNeverContradictsItself(t *testing.T) {
 }
 
 // killRepeatedly kills a member in the midst of voting, and every third time
-// while it starts. After the first quarter the chain cannot move without it, so it
+// while it starts. After the first few kills the chain cannot move without it, so it
 // comes back to the very round in which it died.
 func killRepeatedly(t *testing.T, kills int) {
 	members := network(t)
@@ -144,7 +144,7 @@ func killRepeatedly(t *testing.T, kills int) {
 	victim.spawn().Kill()
 	startup := time.Since(began)
 	for i := range kills {
-		if i == kills/4 {
+		if i == min(kills/4, 6) {
 			stop(others[2])
 		}
 		until(t, "its links are down", r.quiet)
