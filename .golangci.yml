@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [heavy]
+  build-tags: [heavy, docker]
   timeout: 10m
 
 linters:
