@@ -76,8 +76,10 @@ func oldBlocks(_ *flooder, n int) []byte {
 }
 
 var (
-	staleHeights = flood{name: "stale heights", frames: 50_000, same: true, frame: func(*flooder, int) []byte { return wire.Encode(&message.Status{Height: 1}) }}
-	refusedTxs   = flood{name: "transactions that the app refuses", lane: p2p.Bulk, frames: 50, frame: func(f *flooder, n int) []byte { return f.batch(1+n, junk(1000, 100, n)) }}
+	hugeFrames = flood{name: "huge frames", lane: p2p.Bulk, frames: 1, same: true, frame: func(*flooder, int) []byte {
+		return wire.Encode(&message.Filling{Height: 1, Block: chain.Hash{1}, Txs: junk(32, 1<<20, 0)})
+	}}
+	refusedTxs = flood{name: "transactions that the app refuses", lane: p2p.Bulk, frames: 50, frame: func(f *flooder, n int) []byte { return f.batch(1+n, junk(1000, 100, n)) }}
 )
 
 var floods = []flood{
@@ -96,10 +98,8 @@ var floods = []flood{
 		return votes(v)
 	}},
 	{name: "garbage", lane: p2p.Bulk, frames: 2, same: true, frame: func(*flooder, int) []byte { return []byte(strings.Repeat("?", 1<<20)) }},
-	staleHeights,
-	{name: "huge frames", lane: p2p.Bulk, frames: 1, same: true, frame: func(*flooder, int) []byte {
-		return wire.Encode(&message.Filling{Height: 1, Block: chain.Hash{1}, Txs: junk(32, 1<<20, 0)})
-	}},
+	{name: "stale heights", frames: 50_000, same: true, frame: func(*flooder, int) []byte { return wire.Encode(&message.Status{Height: 1}) }},
+	hugeFrames,
 	{name: "frames over the limit", frames: 2, same: true, frame: func(*flooder, int) []byte { return make([]byte, 2<<20) }},
 	refusedTxs,
 	{name: "batches behind a gap", lane: p2p.Bulk, frames: 32, frame: func(f *flooder, n int) []byte { return f.batch(2+n%4000, junk(2, 500_000, n)) }},
@@ -210,7 +210,7 @@ const slowing = "slowing a peer"
 
 func TestAFlooderIsSlowedAndNobodyElse(t *testing.T) {
 	t.Parallel()
-	slowsOnlyTheFlooder(t, staleHeights, "far more than the chain needs")
+	slowsOnlyTheFlooder(t, hugeFrames, "far more than the chain needs")
 	slowsOnlyTheFlooder(t, refusedTxs, "the app refuses its transactions")
 }
 
