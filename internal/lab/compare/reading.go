@@ -43,8 +43,7 @@ func (c *Comparison) needs() (needs []need) {
 				"BAD", fmt.Sprint(among[0].Bad), "LOAD", fmt.Sprint(among[0].InFlight)).Replace(format), among, figure, high})
 		}
 	}
-	// A protocol that halts or forks in a user's scenario suits none of that user's needs.
-	file := all.in(OfFile).where(func(c *Cell) bool { m := selection{c}.mishaps(); return m.Halted+m.Forked == 0 })
+	file := all.in(OfFile).unharmed()
 	add(file, throughput.over, true, "Throughput, writes a second")
 	add(file, latency.over, false, "Median latency, ms")
 	add(file, slowLatency.over, false, "p99 latency, ms")
@@ -65,13 +64,21 @@ func (c *Comparison) needs() (needs []need) {
 	faults := all.in(ByFaults)
 	worst := faults.most(badOf)
 	for _, network := range distinct(worst, networkOf) {
-		add(worst.on(network), throughput.over, true, "Writes a second, BAD of MEMBERS bad, NETWORK")
+		add(worst.on(network).unharmed(), throughput.over, true, "Writes a second and no halt, BAD of MEMBERS bad, NETWORK")
 	}
 	add(worst, metric{of: func(f trial.Figures) float64 { return 100 * trial.Count(!f.Outside) }}.over, true, "Within the fault bound, BAD of MEMBERS bad, % of runs")
-	add(faults.where(func(c *Cell) bool { return c.Fault == Crash }), routTime.over, false, "Time to rout the dead, s")
+	add(faults.where(func(c *Cell) bool { return c.Fault == Crash }).unharmed(), routTime.over, false, "Time to rout the dead and no halt, s")
 	add(faults, wronged.over, false, "Sound members punished in a run")
 	add(all.in(ByTurns), fairness.over, true, "Fair turns, Jain's index")
 	return slices.CompactFunc(needs, func(a, b need) bool { return a.text == b.text })
+}
+
+// unharmed leaves out each protocol that halted or forked in any of the cells: its speed in the others is no comfort.
+func (s selection) unharmed() selection {
+	return s.where(func(c *Cell) bool {
+		m := s.of(c.Protocol).mishaps()
+		return m.Halted+m.Forked == 0
+	})
 }
 
 func (n need) rank() (best, worst string) {

@@ -118,6 +118,8 @@ func faultSection(cells selection) report.Section {
 		with := cells.where(func(c *Cell) bool { return c.Fault == fault || c.Bad == 0 })
 		p := plot(fmt.Sprintf("Throughput with members %s, %s", fault.phrase(), first.Network), with,
 			report.Axis{Label: "bad members, %"}, func(c *Cell) int { return 100 * c.Bad / c.Members }, throughput)
+		// On the WAN speeds are alike, and a linear axis can show a halt.
+		p.Y.Log, p.Y.FromZero = first.Network == trial.LAN, true
 		for _, c := range with {
 			if halted := (selection{c}).mishaps().Halted; halted > 0 {
 				p.Note += fmt.Sprintf("%s halted in %d of %d runs with %d bad. ", c.Protocol, halted, len(c.Runs), c.Bad)

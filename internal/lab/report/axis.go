@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"math"
 
 	"gonum.org/v1/plot"
@@ -14,7 +13,10 @@ const mostTicks = 9
 
 // set styles an axis that has seen its data. If the data have few values, those are its ticks.
 func (a Axis) set(axis *plot.Axis, values []float64) {
-	axis.Label.Text, axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding = a.Label, sans(10), sans(9), 3
+	axis.Tick.Label.Font = sans(9)
+	if a.FromZero && !a.Log {
+		axis.Min = min(axis.Min, 0)
+	}
 	switch {
 	case axis.Min > axis.Max:
 		axis.Min, axis.Max = 1, 10
@@ -23,21 +25,18 @@ func (a Axis) set(axis *plot.Axis, values []float64) {
 	case axis.Min == axis.Max:
 		axis.Max++
 	}
-	if a.FromZero && !a.Log {
-		axis.Min = min(axis.Min, 0)
-	}
 	ticks := roundTicks(axis.Min, axis.Max)
 	if a.Log {
 		axis.Scale, ticks = plot.LogScale{}, logTicks(axis.Min, axis.Max)
 	}
 	if values == nil {
 		axis.Min, axis.Max = min(axis.Min, ticks[0]), max(axis.Max, ticks[len(ticks)-1])
-	} else if a.Log && len(values) > 1 && len(values) <= mostTicks {
+	} else if len(values) > 1 && (len(values) <= 3 || a.Log && len(values) <= mostTicks) {
 		ticks = values
 	}
 	var marks plot.ConstantTicks
 	for _, v := range ticks {
-		marks = append(marks, plot.Tick{Value: v, Label: short(v)})
+		marks = append(marks, plot.Tick{Value: v, Label: short(v, axis.Max)})
 	}
 	axis.Tick.Marker = marks
 }
@@ -79,12 +78,13 @@ func logTicks(low, high float64) (ticks []float64) {
 	}
 }
 
-func short(v float64) string {
+// short spells a tick of an axis that goes up to most.
+func short(v, most float64) string {
 	switch size := math.Abs(v); {
 	case size >= 1e6:
 		return lab.Number(v/1e6) + "M"
-	case size >= 1e4:
+	case size >= 1e3 && most >= 1e4:
 		return lab.Number(v/1e3) + "k"
 	}
-	return fmt.Sprintf("%.4g", math.Round(v*1e9)/1e9+0)
+	return lab.Number(v)
 }

@@ -55,6 +55,7 @@ func (s *Series) Add(x float64, y lab.Spread) { s.Points = append(s.Points, Poin
 const (
 	width, height = 480, 280
 	margin        = 8
+	labelRoom     = 16
 	// mostMarked is the longest series whose points are marked.
 	mostMarked = 16
 )
@@ -114,7 +115,14 @@ func (p *Plot) SVG() ([]byte, error) {
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
 	whole.Fill(whole.Path())
-	chart.Draw(draw.Crop(whole, margin, -margin-legendWidth, margin, -margin))
+	area := draw.Crop(whole, margin+labelRoom, -margin-legendWidth, margin+labelRoom, -margin)
+	chart.Draw(area)
+	// The library would shrink a logarithmic axis to make room for its label.
+	label, middle := chart.X.Label.TextStyle, chart.DataCanvas(area)
+	label.Font, label.XAlign, label.YAlign = sans(10), draw.XCenter, draw.YBottom
+	whole.FillText(label, vg.Point{X: middle.Center().X, Y: margin}, p.X.Label)
+	label.Rotation, label.YAlign = math.Pi/2, draw.YTop
+	whole.FillText(label, vg.Point{X: margin, Y: middle.Center().Y}, p.Y.Label)
 	legend.Draw(draw.Crop(whole, width-legendWidth, 0, 0, -4*margin))
 	var out bytes.Buffer
 	if _, err := canvas.WriteTo(&out); err != nil {
@@ -152,7 +160,7 @@ func (p *Plot) draw(chart *plot.Plot, i int, points []Point) ([]plot.Thumbnailer
 		if err != nil {
 			return nil, err
 		}
-		ink.A = 36
+		ink.A = uint8(min(40, 160/len(p.Series)))
 		band.Color, band.Width = ink, 0
 		chart.Add(band)
 	}

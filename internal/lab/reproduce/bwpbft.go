@@ -88,7 +88,8 @@ func table6(s *study) func(*Findings) {
 		f.test("Fig. 6", "Their gain in settings 5–8, ledger, points", atLeast("over 30", 30), least(over(proven[4:], gain)...), unseen)
 		f.test("Fig. 6", "Blocks to half the gain, 20 seats over 80", falls, lab.Ratio(lab.Each(counted[0], term.halfway), lab.Each(counted[6], term.halfway)),
 			"Each member is judged by its own losses, so a committee's size hardly bears on the pace.")
-		f.test("Fig. 7", "Evil members out before they can offend again, %", all, least(over(proven, term.ejected)...), "")
+		f.test("Fig. 7", "Evil members out before they can offend again, %", all, least(over(proven, term.ejected)...),
+			"An offender is banned at once, but votes until the hand-over. That waits on each unstable member of the new committee, at times for over ten blocks.")
 		f.test("Fig. 7", "Ejected evil members that get a seat again, %", none, greatest(over(proven, term.returned)...), "")
 		f.test("Fig. 7", "The same in setting 1 without our ban, %", none, lab.Over(unbanned, term.returned),
 			"Waning takes an offender's credit back to 50 in 17 blocks, after which it stands like anyone else.")

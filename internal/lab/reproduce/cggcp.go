@@ -51,8 +51,8 @@ func convergence(s *study) func(*Findings) {
 		f.test("Table 3", "Messages of a referee in a block, both ways", about(4089.04), notes(5), slow)
 		f.untestable("Table 3", "Throughput, latency and block time", "586 a second, 8.83 s, 3.38 s", "", "They are a Python program's on one PC. Figs. 11 and 12 test the ratios to PBFT.")
 		f.untestable("Table 3, Figs. 6–10", "Rewards of a player and a referee", "2.19, 444", "", "The paper gives no amounts. Ours are our own, so a match would show nothing.")
-		f.plot("Fig. 4: the games over one block", axis("round"), fromZero(""), curve("entropy", runs, firstEntropy), curve("scaled G", runs, firstPerformance))
-		f.plot("Fig. 5: the games as they end", axis("block"), fromZero(""), curve("entropy", runs, entropy), curve("scaled G", runs, performance))
+		f.plot("Fig. 4: the games over one block", axis("round"), fromZero("entropy in nats; G over its peak"), curve("entropy", runs, firstEntropy), curve("scaled G", runs, firstPerformance))
+		f.plot("Fig. 5: the games as they end", axis("block"), fromZero("entropy in nats; G over its peak"), curve("entropy", runs, entropy), curve("scaled G", runs, performance))
 	}
 }
 
@@ -80,7 +80,8 @@ func failureModels(s *study) func(*Findings) {
 		}
 		f.test("Fig. 6", "Block time with 80% of players stopping, over none", falls, players[0].trend(longest), "")
 		f.test("Fig. 7", "Block time with 40% of players Byzantine, over none", rises, players[2].change(0, 40, longest), "")
-		f.test("Fig. 7", "Right with 60% of players Byzantine, %", notAll, players[2].at(60, success), "")
+		f.test("Fig. 7", "Right with 60% of players Byzantine, %", notAll, players[2].at(60, success),
+			"An honest referee rewards the rounds that lean its way, and so in time turns even a majority of wrong players.")
 		f.test("Fig. 8", "Block time with 55% of players unavailable, over none", rises, players[1].change(0, 55, longest), "")
 		f.test("Fig. 9", "Block time with 35% of referees Byzantine, over none", rises, referees[2].change(0, 35, longest), "")
 		f.test("Fig. 9", "Right with 60% of referees Byzantine, %", notAll, referees[2].at(60, success),
@@ -131,7 +132,8 @@ func gameSpeed(s *study) func(*Findings) {
 		f.test("Fig. 11", "That ratio at the largest size, over that at 20", rises, game.trendAgainst(plain, throughput), "")
 		f.test("Fig. 12", "Block time over PBFT's, at 150 members", lower, game.against(plain, blockTime, 150)[0], trips)
 		f.test("Fig. 13", "Messages over PBFT's, at 100 members", lower, game.against(plain, talk, 100)[0], "Our games take more rounds, so the lines cross later than at the paper's 80 members.")
-		f.test("Fig. 14", "Throughput at 150 members over 100, a referee to 20", fallsSlightly, game.change(100, 150, throughput), "")
+		f.test("Fig. 14", "Throughput at 150 members over 100, a referee to 20", fallsSlightly, game.change(100, 150, throughput),
+			"Each referee keeps about 20 players and the games run side by side, so size hardly matters. The seeds lie on both sides of 1.")
 		f.plot("Figs. 11, 14: throughput by size", axis("members"), logAxis("writes a second"), lines(throughput, game, plain)...)
 		f.plot("Fig. 12: block time by size", axis("members"), logAxis("time of a block, ms"), lines(blockTime, game, plain)...)
 		f.plot("Fig. 13: messages by size", axis("members"), fromZero("consensus and game messages a block"), lines(talk, game, plain)...)

@@ -63,7 +63,8 @@ func spFaults(s *study) func(*Findings) {
 			"Figs. 8 and 9 run SP-PBFT under the paper's own finality rule, for %d blocks over %d seeds; a run that halts has no throughput and no latency. "+
 			"33 and 34 are tried in %d placements. The time of a block stands for the paper's delay.", blocks, seeds, placements)
 		const seats = "Only 53 of the 100 vote. What counts is how many of the silent are seated, and that is over or under a third by luck."
-		f.test("Fig. 8", "Delay with 30 Byzantine, over that with 5", rises, sp.trend(blockTime), "")
+		f.test("Fig. 8", "Delay with 30 Byzantine, over that with 5", rises, sp.trend(blockTime),
+			"Under the paper's rule silent voters cost no time while 2f+1 answer. A silent leader does, and these short runs seldom meet one.")
 		f.test("Fig. 8", "Delay over PBFT's, at the worst count", lower, greatest(sp.against(plain, blockTime, counts...)...),
 			"A few timeouts for silent leaders outweigh all else in a short run, and fall by luck.")
 		f.test("Fig. 9", "Throughput with 30 Byzantine, over that with 5", falls, sp.trend(throughput), "")
