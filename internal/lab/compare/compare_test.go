@@ -30,8 +30,9 @@ func TestAGridIsMeasuredAndRead(t *testing.T) {
 	if ours, plain := lostRounds.over(dead.of("renown")), lostRounds.over(dead.of("pbft")); ours.Max != 1 || plain.Min != 5 {
 		t.Errorf("one dead of four costs renown %s rounds and pbft %s, want 1 and 5", ours, plain)
 	}
+	// Every protocol that keeps one leader for all 20 blocks ties for the worst, at a quarter.
 	reading := c.Reading().Rows
-	if turns := reading[len(reading)-1]; !strings.HasPrefix(turns[1], "renown 1, pbft 1") || turns[2] != "bw-pbft 0.25" {
+	if turns := reading[len(reading)-1]; !strings.HasPrefix(turns[1], "renown 1, pbft 1") || !strings.HasSuffix(turns[2], " 0.25") {
 		t.Errorf("the reading of turns is %q", turns)
 	}
 	r := c.Report("renown lab compare")
