@@ -68,7 +68,7 @@ func runUntil(s *scenario.Scenario, end time.Duration) {
 
 // term is a little over the longest that a sound committee serves by default, so
 // that deaths fall in every part of one, and another is drawn after them.
-const term = 11 * time.Second
+const term = 2 * time.Second
 
 // answerLife is for how many blocks after a death the chain can still record a
 // vote that was signed before it: the block then being decided, and its child.
@@ -85,7 +85,7 @@ func fourDie(t *testing.T, name string, runs int) {
 		s, dice := underLoad(name, 20, seed), rand.New(rand.NewPCG(uint64(seed), 0))
 		at, dead := time.Second+time.Duration(dice.Int64N(int64(term))), dice.Perm(20)[:4]
 		kill(&s, at, dead...)
-		runUntil(&s, at+term)
+		runUntil(&s, at+3*term)
 		var serving, incoming chain.Voters
 		since := 0
 		r := play(t, s, sim.Options{OnBlock: func(_ *chain.Block, b sim.Block, after *ledger.State) {

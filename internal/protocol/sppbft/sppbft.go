@@ -45,8 +45,8 @@ func Definition() *protocol.Definition {
 			{Name: "bench_after", Default: 3, Min: 1, Max: 1000, Doc: "missed seats in a row that bench a member"},
 			{Name: "bench_blocks", Default: 20, Min: 1, Max: 1_000_000, Doc: "the length of a first bench"},
 			{Name: "bench_doublings", Default: 4, Min: 0, Max: 20, Doc: "how often repeats can double a bench"},
-			{Name: "term_blocks", Default: 500, Min: 0, Max: 1_000_000, Doc: "blocks after which a sound committee is redrawn"},
-			{Name: "term_ms", Default: 10_000, Min: 0, Max: hour, Doc: "block time after which it is redrawn, if that comes first"},
+			{Name: "term_blocks", Default: 50, Min: 0, Max: 1_000_000, Doc: "blocks after which a sound committee is redrawn"},
+			{Name: "term_ms", Default: 1000, Min: 0, Max: hour, Doc: "block time after which it is redrawn, if that comes first"},
 		},
 	}
 }
