@@ -194,9 +194,9 @@ func (p *Pool) take(b *batch, now time.Duration) {
 // warm readies the look-ups that a new transaction needs; see table.warm.
 func (p *Pool) warm(txs []chain.Hash, i int) {
 	if i%warmRun == 0 {
-		p.window.old.warm(txs, i)
-		p.window.young.warm(txs, i)
-		p.live.warm(txs, i)
+		p.window.old.warm(txs, i, false)
+		p.window.young.warm(txs, i, false)
+		p.live.warm(txs, i, true)
 	}
 }
 

@@ -3,18 +3,21 @@ package mempool
 import (
 	"encoding/binary"
 	"hash/maphash"
+	"math/bits"
 
 	"github.com/renown-bft/renown/internal/chain"
 )
 
 // table maps transactions to values, by linear probing. Under load nearly every
 // look-up misses the processor's cache, which made the built-in map a quarter of
-// a node's work; warm lets a whole batch's misses overlap.
+// a node's work. Here a small array of tags settles most of them, and warm lets
+// a whole batch's misses overlap.
 //
 // Like the built-in map it has a random seed against crafted collisions. It
 // cannot be iterated, so the seed never shows.
 type table[V any] struct {
-	seed  maphash.Seed
+	seed  uint64    // odd
+	tags  []uint8   // a byte of each slot's key; 0 for an empty slot
 	slots []slot[V] // a power of two, at most half full
 	count int
 	sink  uint64 // keeps warm's loads from being optimised away
@@ -25,8 +28,8 @@ type slot[V any] struct {
 	value V
 }
 
-// fingerprint is half a hash, and never zero. Finding a second transaction for
-// a given one takes 2^127 tries, and a pair made to collide only harms its maker.
+// fingerprint is half a hash. Finding a second transaction for
+// a given one takes 2^128 tries, and a pair made to collide only harms its maker.
 type fingerprint [2]uint64
 
 const (
@@ -38,46 +41,55 @@ const (
 )
 
 func fingerprintOf(tx *chain.Hash) fingerprint {
-	return fingerprint{binary.LittleEndian.Uint64(tx[:]) | 1, binary.LittleEndian.Uint64(tx[8:])}
+	return fingerprint{binary.LittleEndian.Uint64(tx[:]), binary.LittleEndian.Uint64(tx[8:])}
 }
+
+func (f fingerprint) tag() uint8 { return max(uint8(f[1]), 1) }
 
 func newTable[V any]() *table[V] {
-	return &table[V]{seed: maphash.MakeSeed(), slots: make([]slot[V], minSlots)}
+	t := &table[V]{seed: maphash.String(maphash.MakeSeed(), "") | 1}
+	t.resize(minSlots)
+	return t
 }
 
+// home is Dietzfelbinger's multiply-shift hash.
 func (t *table[V]) home(key fingerprint) int {
-	return int(maphash.Comparable(t.seed, key[0])) & (len(t.slots) - 1)
+	place, _ := bits.Mul64(key[0]*t.seed, uint64(len(t.tags)))
+	return int(place)
 }
 
 // locate returns the key's slot, or the empty one in which it belongs.
-func (t *table[V]) locate(key fingerprint) int {
-	i := t.home(key)
-	for t.slots[i].key[0] != 0 && t.slots[i].key != key {
-		i = (i + 1) & (len(t.slots) - 1)
+func (t *table[V]) locate(key fingerprint) (at int, found bool) {
+	for at = t.home(key); t.tags[at] != 0; at = (at + 1) & (len(t.tags) - 1) {
+		if t.tags[at] == key.tag() && t.slots[at].key == key {
+			return at, true
+		}
 	}
-	return i
+	return at, false
 }
 
-// warm loads the slots of the next run of transactions, if i begins one.
-func (t *table[V]) warm(txs []chain.Hash, i int) {
-	if i%warmRun != 0 || len(txs) == 1 {
+// warm loads the tags of the next run of transactions, if i begins one, and
+// their slots too if they are about to be used.
+func (t *table[V]) warm(txs []chain.Hash, i int, slots bool) {
+	if i%warmRun != 0 {
 		return
 	}
-	var homes [warmRun]int32
-	txs = txs[i:min(i+warmRun, len(txs))]
-	for j := range txs {
-		homes[j] = int32(t.home(fingerprintOf(&txs[j])))
-	}
 	var sum uint64
-	for _, home := range homes[:len(txs)] {
-		sum += t.slots[home].key[0]
+	for j := i; j < min(i+warmRun, len(txs)); j++ {
+		home := t.home(fingerprintOf(&txs[j]))
+		if sum += uint64(t.tags[home]); slots {
+			sum += t.slots[home].key[0]
+		}
 	}
 	t.sink = sum
 }
 
-func (t *table[V]) get(tx *chain.Hash) (V, bool) {
-	s := &t.slots[t.locate(fingerprintOf(tx))]
-	return s.value, s.key[0] != 0
+func (t *table[V]) get(tx *chain.Hash) (value V, found bool) {
+	at, found := t.locate(fingerprintOf(tx))
+	if found {
+		value = t.slots[at].value
+	}
+	return value, found
 }
 
 // add enters a transaction and reports true, unless it is there already.
@@ -86,46 +98,47 @@ func (t *table[V]) add(tx *chain.Hash, value V) bool {
 		t.resize(2 * len(t.slots))
 	}
 	key := fingerprintOf(tx)
-	s := &t.slots[t.locate(key)]
-	if s.key[0] != 0 {
-		return false
+	at, found := t.locate(key)
+	if !found {
+		t.tags[at], t.slots[at] = key.tag(), slot[V]{key, value}
+		t.count++
 	}
-	*s = slot[V]{key, value}
-	t.count++
-	return true
+	return !found
 }
 
 // take removes a transaction and returns its value.
-func (t *table[V]) take(tx *chain.Hash) (V, bool) {
-	hole, mask := t.locate(fingerprintOf(tx)), len(t.slots)-1
-	found := t.slots[hole]
-	if found.key[0] == 0 {
-		return found.value, false
+func (t *table[V]) take(tx *chain.Hash) (value V, found bool) {
+	hole, found := t.locate(fingerprintOf(tx))
+	if !found {
+		return value, false
 	}
+	value, mask := t.slots[hole].value, len(t.slots)-1
 	// Entries that had to step over the hole move back into it.
-	for i := (hole + 1) & mask; t.slots[i].key[0] != 0; i = (i + 1) & mask {
+	for i := (hole + 1) & mask; t.tags[i] != 0; i = (i + 1) & mask {
 		if (i-t.home(t.slots[i].key))&mask >= (i-hole)&mask {
-			t.slots[hole], hole = t.slots[i], i
+			t.tags[hole], t.slots[hole], hole = t.tags[i], t.slots[i], i
 		}
 	}
-	t.slots[hole] = slot[V]{}
+	t.tags[hole], t.slots[hole] = 0, slot[V]{}
 	if t.count--; len(t.slots) > roomySlots && 16*t.count < len(t.slots) {
 		t.resize(len(t.slots) / 2)
 	}
-	return found.value, true
+	return value, true
 }
 
+// clear leaves the slots as they are, so it suits only values without pointers.
 func (t *table[V]) clear() {
-	clear(t.slots)
+	clear(t.tags)
 	t.count = 0
 }
 
-func (t *table[V]) resize(slots int) {
-	old := t.slots
-	t.slots = make([]slot[V], slots)
-	for i := range old {
-		if old[i].key[0] != 0 {
-			t.slots[t.locate(old[i].key)] = old[i]
+func (t *table[V]) resize(size int) {
+	tags, slots := t.tags, t.slots
+	t.tags, t.slots = make([]uint8, size), make([]slot[V], size)
+	for i, tag := range tags {
+		if tag != 0 {
+			at, _ := t.locate(slots[i].key)
+			t.tags[at], t.slots[at] = tag, slots[i]
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (w *Window) Add(height chain.Height, txs []chain.Hash) {
 		w.from, w.youngFrom = w.youngFrom, height
 	}
 	for i := range txs {
-		w.young.warm(txs, i)
+		w.young.warm(txs, i, true)
 		w.young.add(&txs[i], height)
 	}
 	w.height = height
