@@ -73,7 +73,7 @@ func (w *Writer) Flush() error {
 	}
 	end := w.End()
 	if end > w.size && len(w.buf) < smallWrite && !w.draft {
-		w.buf = append(w.buf, zeros[:min(end, int64(len(zeros)))]...)
+		w.buf = append(w.buf, zeros[:]...)
 	}
 	if _, err := w.file.WriteAt(w.buf, w.written); err != nil {
 		return err
