@@ -305,3 +305,20 @@ func TestStandingSaysWhy(t *testing.T) {
 	n.run(50)
 	want(first, "voter", "It leads in turn again after it failed its turn to lead at block 1.")
 }
+
+func TestKnownOffendersNeverFailTwoRoundsOfOneHeight(t *testing.T) {
+	n := start(t, 0, equal(13)...)
+	for id := range chain.MemberID(4) {
+		n.Habits[id] = protocoltest.Mute
+	}
+	n.run(13)
+	known := n.Timeouts
+	for range 3000 {
+		if n.run(1); n.Last.Header.Round > 1 {
+			t.Fatalf("block %d took %d rounds", n.Last.Header.Height, n.Last.Header.Round+1)
+		}
+	}
+	if n.Timeouts == known {
+		t.Fatal("no offender ever got another turn")
+	}
+}

@@ -72,6 +72,9 @@ func (s *state) order(barred []chain.MemberID) []chain.MemberID {
 	for i := range claims {
 		leaders[i] = claims[i].id
 	}
+	// Those with strikes get their own turns, but stand in for others last. Else a
+	// group whose probations end together would fail round after growing round.
+	slices.SortStableFunc(leaders[1:], func(a, b chain.MemberID) int { return cmp.Compare(s.records[a].strikes, s.records[b].strikes) })
 	return append(leaders, barred...)
 }
 
