@@ -39,9 +39,14 @@ func (e *Engine) keepPromises() error {
 func (e *Engine) serveAll(requests []replica.Serve) error {
 	for _, r := range requests {
 		key, ok := e.directory.Load().key(r.To)
-		if !ok || e.net.Queued(key, p2p.Bulk) > 2*message.FinalsBytes {
+		if !ok {
 			continue
 		}
+		if e.net.Queued(key, p2p.Bulk) > 2*message.FinalsBytes {
+			e.clogged.Store(key, nil)
+			continue
+		}
+		e.clogged.Delete(key)
 		blocks, err := e.store.Finals(r.From, message.MaxFinals, message.FinalsBytes)
 		switch {
 		case err == nil:

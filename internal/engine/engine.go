@@ -82,6 +82,7 @@ type Engine struct {
 	serves  *queue[replica.Serve]
 	prunes  *queue[chain.Height]
 	backlog backlog
+	clogged sync.Map // of peers' keys; see takesBatches
 	budget  budget
 
 	directory atomic.Pointer[directory]

@@ -32,11 +32,24 @@ func laneOf(m message.Message, size int) p2p.Lane {
 func (e *Engine) send(m message.Message, to ...chain.MemberID) {
 	frame, d := wire.Encode(m), e.directory.Load()
 	lane := laneOf(m, len(frame))
+	_, batch := m.(*message.Batch)
 	for _, id := range to {
-		if key, ok := d.key(id); ok && key != e.self {
+		if key, ok := d.key(id); ok && key != e.self && (!batch || e.takesBatches(key)) {
 			e.net.Send(key, lane, frame)
 		}
 	}
+}
+
+// takesBatches is false for a peer that asked for blocks and could not be sent
+// any, until its queue has drained. Else a steady load would keep it behind for good.
+func (e *Engine) takesBatches(key chain.PubKey) bool {
+	if _, clogged := e.clogged.Load(key); !clogged {
+		return true
+	}
+	if e.net.Queued(key, p2p.Bulk) == 0 {
+		e.clogged.Delete(key)
+	}
+	return false
 }
 
 // Frame decodes, hashes and checks a message on its link's goroutine, outside

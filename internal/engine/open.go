@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"net/http/pprof"
 	"path/filepath"
+	"syscall"
+	"time"
 
 	"github.com/renown-bft/renown/internal/app"
 	"github.com/renown-bft/renown/internal/chain"
@@ -92,8 +94,17 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	return clients, nil
 }
 
+// portPatience is how long a port may take to come free. A child that this
+// process is starting holds a copy of every listener for a moment, even of one
+// that a node has just closed.
+const portPatience = time.Second
+
 func (e *Engine) listen(purpose, address string) (net.Listener, error) {
 	l, err := net.Listen("tcp", address)
+	for began := time.Now(); errors.Is(err, syscall.EADDRINUSE) && time.Since(began) < portPatience; {
+		time.Sleep(portPatience / 50)
+		l, err = net.Listen("tcp", address)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen for %s on %s: %w", purpose, address, err)
 	}
