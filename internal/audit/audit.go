@@ -43,6 +43,9 @@ type Report struct {
 	Signatures  int64        `json:"signatures"`
 	// LastBlock is the hash of block To, to compare with another node's.
 	LastBlock string `json:"last_block"`
+	// MembersFromApp is true if InitChain named other members or powers than the
+	// genesis. They are then taken on trust from the store.
+	MembersFromApp bool `json:"members_from_app,omitempty"`
 }
 
 func (r Report) String() string {
@@ -50,6 +53,9 @@ func (r Report) String() string {
 		return "No block was checked."
 	}
 	start := "from the genesis"
+	if r.MembersFromApp {
+		start += " and the other validators that the app named in InitChain, which are taken on trust"
+	}
 	if !r.FromGenesis {
 		start = fmt.Sprintf("from the stored state at height %d, which is taken on trust as this node keeps no earlier block", r.From)
 	}
@@ -81,6 +87,7 @@ func Run(ctx context.Context, s Store, progress func(height, last chain.Height))
 	if err := a.start(base, r.FromGenesis); err != nil {
 		return r, &Fault{base, err}
 	}
+	r.MembersFromApp = r.FromGenesis && !slices.Equal(a.state.Members, s.Chain().Genesis.Roster())
 	for h := base; h <= last; h++ {
 		if err := ctx.Err(); err != nil {
 			return r, err

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
@@ -45,7 +46,8 @@ func (v *Verifier) next(head *chain.Head, certificate *chain.Certificate, check 
 		return err
 	}
 	state := v.state
-	if state == nil {
+	first := state == nil
+	if first {
 		if state, err = v.chain.Start(head.Records.Updates); err != nil {
 			return err
 		}
@@ -63,6 +65,34 @@ func (v *Verifier) next(head *chain.Head, certificate *chain.Certificate, check 
 	if err := state.LineupWith(head.Records.Updates).Final(certificate); err != nil {
 		return fmt.Errorf("the certificate of block %d: %w", h, err)
 	}
+	if first {
+		if err := v.anchored(state.Members, certificate); err != nil {
+			return err
+		}
+	}
 	v.state, v.signatures = state.Apply(head), v.signatures+int64(len(claims.List))
+	return nil
+}
+
+// anchored ties the first block's members to the genesis. That block names them
+// itself, as InitChain's answer, so their own signatures prove nothing. The
+// certificate is already checked, and founders keep their ids in any roster.
+func (v *Verifier) anchored(members chain.Roster, certificate *chain.Certificate) error {
+	roster := v.chain.Genesis.Roster()
+	if slices.Equal(members, roster) {
+		return nil
+	}
+	founders := roster.Voters()
+	var signed chain.Power
+	for _, id := range founders.IDs() {
+		if _, ok := certificate.Find(id); ok {
+			signed += founders.Weight(id)
+		}
+	}
+	if signed < founders.Quorum() {
+		return fmt.Errorf("block %d names other members or powers than the genesis, and its signers hold %d of the genesis's power where it takes %d: "+
+			"the chain is forged, or its app replaced the validators in InitChain, which the genesis cannot prove",
+			certificate.Height, signed, founders.Quorum())
+	}
 	return nil
 }
