@@ -66,6 +66,10 @@ type Joiner struct {
 	formats  map[uint32]bool
 	rejected map[chain.Hash]error
 	loggedAt time.Time
+	// backers is the newest roster proven, and weighs the sources of an offer.
+	backers   chain.Roster
+	backersAt chain.Height
+	allowance allowance
 }
 
 // NewJoiner returns a joiner that asks nothing until it runs.
@@ -75,6 +79,7 @@ func NewJoiner(cfg Config) *Joiner {
 		roster: cfg.Chain.Genesis.Roster(), proven: map[chain.Height]chain.Hash{},
 		strikes: map[chain.PubKey]int{}, failures: map[chain.PubKey]int{},
 		banned: map[chain.PubKey]bool{}, formats: map[uint32]bool{}, rejected: map[chain.Hash]error{},
+		backers: cfg.Chain.Genesis.Roster(), allowance: allowance{time: unbackedTime, bytes: unbackedBytes},
 	}
 	// A peer may still answer what an earlier run of this node asked.
 	j.lastCall = rand.Int64N(1 << 62)
@@ -198,27 +203,59 @@ func gather(stocks map[chain.PubKey]stock) map[chain.Hash]*offer {
 	return offers
 }
 
-// before orders offers so that one peer's inventions cannot keep the others
-// waiting: first those that several have, then those whose peers have failed
-// least, then the newest.
+// backed reports whether an honest member is among an offer's sources. Any other
+// offer may be an invention that shows only after its last chunk.
+func (j *Joiner) backed(o *offer) bool {
+	members := j.backers.Voters()
+	var power chain.Power
+	for _, peer := range o.sources {
+		power += members.Weight(j.backers.Find(peer))
+	}
+	return power > members.Tolerated()
+}
+
+// before orders offers so that inventions cannot keep the others waiting: first
+// those that are backed, then those that several have, then those whose peers
+// have failed least, then the newest.
 func (j *Joiner) before(a, b *offer) int {
+	support := func(o *offer) int {
+		if j.backed(o) {
+			return 3
+		}
+		return min(len(o.sources), 2)
+	}
 	failures := func(o *offer) int {
 		return j.failures[slices.MinFunc(o.sources, func(x, y chain.PubKey) int { return j.failures[x] - j.failures[y] })]
 	}
-	return cmp.Or(min(len(b.sources), 2)-min(len(a.sources), 2), failures(a)-failures(b), newestFirst(a.Snapshot, b.Snapshot))
+	return cmp.Or(support(b)-support(a), failures(a)-failures(b), newestFirst(a.Snapshot, b.Snapshot))
 }
 
 // search tries each snapshot on offer once.
 func (j *Joiner) search(ctx context.Context, stocks map[chain.PubKey]stock) (*Start, error) {
 	var faults []string
-	for offers := slices.Collect(maps.Values(gather(stocks))); len(offers) > 0; {
-		slices.SortFunc(offers, j.before)
-		o := offers[0]
-		offers = offers[1:]
-		start, err := j.try(ctx, o)
+	offers, tried, postponed := gather(stocks), map[chain.Hash]bool{}, map[chain.Hash]bool{}
+	best := func() *offer { return slices.MinFunc(slices.Collect(maps.Values(offers)), j.before) }
+	for len(offers) > 0 {
+		o := best()
+		start, err := j.vet(ctx, o)
+		if err == nil {
+			// The proof has brought more members within reach, and newer powers.
+			for id, again := range gather(j.survey(ctx)) {
+				if offers[id] != nil || !tried[id] && j.backed(again) {
+					offers[id] = again
+				}
+			}
+			if o = offers[o.id]; !postponed[o.id] && !j.backed(o) && j.backed(best()) {
+				postponed[o.id] = true
+				continue
+			}
+			err = j.restore(ctx, o, start.Next.Block.Header.AppHash)
+		}
 		if err == nil || isFatal(ctx, err) {
 			return start, err
 		}
+		delete(offers, o.id)
+		tried[o.id] = true
 		for _, peer := range o.sources {
 			j.failures[peer]++
 		}
@@ -229,22 +266,15 @@ func (j *Joiner) search(ctx context.Context, stocks map[chain.PubKey]stock) (*St
 	return nil, j.nothingFits(stocks, faults)
 }
 
-func (j *Joiner) try(ctx context.Context, o *offer) (*Start, error) {
+// vet proves the height of an offer that the application has not ruled out.
+func (j *Joiner) vet(ctx context.Context, o *offer) (*Start, error) {
 	if err := j.rejected[o.id]; err != nil {
 		return nil, err
 	}
 	if j.formats[o.Format] {
 		return nil, fmt.Errorf("the app rejects its format, %d", o.Format)
 	}
-	start, err := j.prove(ctx, chain.Height(o.Height))
-	if err != nil {
-		return nil, err
-	}
-	// The proof has brought more members within reach.
-	if again := gather(j.survey(ctx))[o.id]; again != nil {
-		o = again
-	}
-	return start, j.restore(ctx, o, start.Next.Block.Header.AppHash)
+	return j.prove(ctx, chain.Height(o.Height))
 }
 
 func (j *Joiner) nothingFits(stocks map[chain.PubKey]stock, faults []string) error {

@@ -2,9 +2,11 @@ package snapshot
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
@@ -183,4 +185,62 @@ func TestAFailedJoinSaysWhy(t *testing.T) {
 			}
 		})
 	}
+}
+
+// invent has two peers that are no members offer a snapshot of their own.
+func (s *stage) invent(x *abci.Snapshot) {
+	s.PeerUp(chaintest.Key(8).Key())
+	s.PeerUp(chaintest.Key(9).Key())
+	liar := NewServer(s.server.store, shelf{x}, nil, quiet)
+	s.tamper = func(peer chain.MemberID, request frame, reply *frame) bool {
+		if peer == chain.Nobody {
+			*reply = liar.reply(context.Background(), request)
+		}
+		return true
+	}
+	// Every peer answers, and no survey may end before it has.
+	s.cfg.Patience = time.Minute
+}
+
+func TestABackedSnapshotGoesBeforeANewerOne(t *testing.T) {
+	s := newStage(t, chainHeight, snapshotOf(snapshotHeight, 1))
+	s.invent(snapshotOf(25, 1))
+	s.requireJoined(t, snapshotHeight)
+	require.Equal(t, "20/1 0 1 2 3", strings.Join(s.app.calls, " "))
+}
+
+func TestAnUnbackedSnapshotHasABudget(t *testing.T) {
+	for name, c := range map[string]struct {
+		left  allowance
+		fails bool
+	}{
+		"enough":    {allowance{time.Hour, chunkCount}, false},
+		"few bytes": {allowance{time.Hour, chunkCount - 1}, true},
+		"no time":   {allowance{-1, chunkCount}, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newStage(t, chainHeight)
+			s.invent(snapshotOf(25, 1))
+			s.allowance = c.left
+			if _, err := s.search(t.Context(), s.survey(t.Context())); c.fails {
+				require.ErrorContains(t, err, "too few members offer it")
+				require.NotContains(t, s.app.calls, "3")
+			} else {
+				require.NoError(t, err)
+			}
+		})
+	}
+}
+
+func TestAPaddedPageIsRefused(t *testing.T) {
+	s := newStage(t, 5, snapshotOf(snapshotHeight, 1))
+	s.tamper = func(_ chain.MemberID, request frame, reply *frame) bool {
+		if request.kind == askHeads {
+			request.count = 1
+			reply.body = append(s.server.reply(t.Context(), request).body, make([]byte, pageBytes)...)
+		}
+		return true
+	}
+	_, err := s.prove(t.Context(), snapshotHeight)
+	require.ErrorContains(t, err, "bytes follow the end")
 }

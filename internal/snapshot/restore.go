@@ -23,13 +23,40 @@ const (
 	maxRestarts = 3
 	// recruitPatience spaces the searches for more sources, while all keep it waiting.
 	recruitPatience = 4
+	// What one join may spend on snapshots that are not backed. It covers them
+	// all together, as a liar can invent any number.
+	unbackedTime  = 30 * time.Minute
+	unbackedBytes = 4 << 30
 )
+
+// allowance is what is left to spend on snapshots that are not backed.
+type allowance struct {
+	time  time.Duration
+	bytes int64
+}
+
+// spend charges work on an offer, and fails if the offer may have no more.
+func (j *Joiner) spend(o *offer, took time.Duration, size int) error {
+	if j.backed(o) {
+		return nil
+	}
+	j.allowance.time -= took
+	j.allowance.bytes -= int64(size)
+	if j.allowance.time < 0 || j.allowance.bytes < 0 {
+		return fmt.Errorf("too few members offer it, and such snapshots have used up their %s or %d GiB: "+
+			"have members with over a third of the power offer the same snapshot", unbackedTime, unbackedBytes>>30)
+	}
+	return nil
+}
 
 var errRestart = errors.New("the app keeps starting it again")
 
 // restore offers a snapshot to the application, and feeds it the chunks.
 func (j *Joiner) restore(ctx context.Context, o *offer, appHash []byte) error {
 	for range maxRestarts + 1 {
+		if err := j.spend(o, 0, 0); err != nil {
+			return err
+		}
 		reply, err := j.cfg.App.OfferSnapshot(ctx, &abci.RequestOfferSnapshot{Snapshot: o.Snapshot, AppHash: appHash})
 		if err != nil {
 			return fatalError{err}
@@ -103,8 +130,13 @@ func (d *download) wanted() []uint32 {
 func (d *download) run(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	recruited := time.Now()
+	recruited, charged := time.Now(), time.Now()
 	for wanted := d.wanted(); len(wanted) > 0; wanted = d.wanted() {
+		now := time.Now()
+		if err := d.spend(d.offer, now.Sub(charged), 0); err != nil {
+			return err
+		}
+		charged = now
 		d.report("restored %d of %d chunks of the snapshot of height %d", int(d.next)-len(d.again), d.offer.Chunks, d.offer.Height)
 		maps.DeleteFunc(d.held, func(i uint32, a answer) bool { return d.banned[a.peer] || !slices.Contains(wanted, i) })
 		d.idle = slices.DeleteFunc(d.idle, func(peer chain.PubKey) bool { return d.banned[peer] })
@@ -189,6 +221,9 @@ func senderID(key chain.PubKey) string {
 
 func (d *download) apply(ctx context.Context, i uint32) error {
 	chunk := d.held[i]
+	if err := d.spend(d.offer, 0, len(chunk.body)); err != nil {
+		return err
+	}
 	reply, err := d.cfg.App.ApplySnapshotChunk(ctx, &abci.RequestApplySnapshotChunk{Index: i, Chunk: chunk.body, Sender: senderID(chunk.peer)})
 	if err != nil {
 		return fatalError{err}

@@ -57,6 +57,9 @@ func (j *Joiner) prove(ctx context.Context, height chain.Height) (*Start, error)
 		return nil, err
 	}
 	j.roster = s.State.Members
+	if s.State.Height > j.backersAt {
+		j.backers, j.backersAt = s.State.Members, s.State.Height
+	}
 	j.cfg.OnMembers(j.roster)
 	if err := j.past(ctx, s); err != nil {
 		return nil, err
@@ -148,6 +151,10 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 					return err
 				}
 				s = s.Apply(head)
+			}
+			// Padding would make a short page pass for a full one.
+			if err := r.Finish(); err != nil {
+				return err
 			}
 			state = s
 			return nil
