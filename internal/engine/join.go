@@ -16,6 +16,8 @@ import (
 	"github.com/renown-bft/renown/internal/snapshot"
 )
 
+var errJoiningOrder = errors.New("this node is joining by snapshot, and takes no order until it has joined: try later")
+
 // join starts a node that has no block from a snapshot, if its config says so.
 // There is no replica yet, so it runs links and an RPC server of its own on the
 // node's listeners. What it leaves is a store and an application like any other.
@@ -49,7 +51,7 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 	if err != nil {
 		return err
 	}
-	config.Engine = j
+	config.Engine, config.Orders = j, func([]byte) error { return errJoiningOrder }
 	e.watch(&config, links, o.Switchboard)
 
 	ctx, stop := context.WithCancelCause(ctx)

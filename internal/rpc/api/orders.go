@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/binary"
 	"slices"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -21,5 +22,6 @@ type Challenge struct {
 // OrderBytes is what the proof of an order signs. Nothing else that a member's
 // key signs begins as it does.
 func OrderBytes(genesis chain.Hash, challenge string, order []byte) []byte {
-	return slices.Concat([]byte("renown order 1\x00"), genesis[:], []byte(challenge), []byte{0}, order)
+	length := binary.BigEndian.AppendUint64(nil, uint64(len(challenge)))
+	return slices.Concat([]byte("renown order 1\x00"), genesis[:], length, []byte(challenge), order)
 }
