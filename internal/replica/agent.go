@@ -53,8 +53,11 @@ func (w world) Approve(block chain.Hash) {
 	if h == nil || h.round.allowed.Block() != block {
 		return
 	}
-	// A judge may go by others' opinions while its own application is slow to answer.
-	if rd := h.round; rd.verdict == judging || rd.verdict == checking && rd.leader != w.Self() {
-		rd.verdict = accepted
+	switch rd := h.round; {
+	case rd.verdict.stage == judging:
+		rd.verdict.stage = accepted
+	case rd.verdict.stage == checking && rd.leader != w.Self():
+		// Others choose when this comes, so it must not outrun the application's refusal.
+		rd.verdict.stage = vouched
 	}
 }

@@ -14,12 +14,19 @@ import (
 )
 
 // verdict is how far the round's block has come through this node's checks.
-type verdict int
+type verdict struct {
+	stage checkStage
+	// overdueAt ends the time in which only the application can accept the block.
+	overdueAt time.Duration
+}
+
+type checkStage int
 
 const (
-	unseen   verdict = iota
-	checking         // by the application
-	judging          // by the protocol's agent
+	unseen   checkStage = iota
+	checking            // by the application
+	vouched             // by the protocol's agent, while the application still checks
+	judging             // by the protocol's agent
 	accepted
 	refused
 )
@@ -32,20 +39,34 @@ func (r *Replica) prepare() {
 	if block == nil || !h.advises && (!h.signs || !h.voter.MayPrepare(rd.allowed)) {
 		return
 	}
-	if rd.verdict == unseen {
+	if rd.verdict.stage == unseen {
 		rd.slow = rd.leader != r.peers.self && rd.startedAt != never && r.now.Elapsed-rd.startedAt >= r.cfg.RoundTimeout/2
 		switch err := r.vet(block, rd.allowed); {
 		case err != nil:
 			r.conclude(block, err)
 		case rd.allowed.Bound():
-			rd.verdict = accepted
+			rd.verdict.stage = accepted
 		default:
-			rd.verdict = checking
+			rd.verdict.stage = checking
 			r.emit(Check{State: r.state, Block: block})
+			rd.verdict.overdueAt = r.now.Elapsed + r.cfg.RoundTimeout/4
 		}
 	}
-	if rd.verdict == accepted && h.signs {
+	if rd.verdict.stage == vouched {
+		r.standIn()
+	}
+	if rd.verdict.stage == accepted && h.signs {
 		h.voter.Prepare(rd.allowed, rd.slow)
+	}
+}
+
+// standIn lets the agent's approval count for an application that stays silent.
+func (r *Replica) standIn() {
+	if rd := r.height.round; r.now.Elapsed >= rd.verdict.overdueAt {
+		rd.verdict.stage = accepted
+	} else {
+		// This timer only wakes advance, and a round that has begun has no other use for it.
+		r.timers[workTimer] = rd.verdict.overdueAt
 	}
 }
 
@@ -64,7 +85,7 @@ func (r *Replica) vet(b *chain.Block, p core.Proposal) error {
 
 func (r *Replica) onChecked(e Checked) {
 	h := r.height
-	if h == nil || h.round.verdict != checking || e.Block != h.round.allowed.Block() {
+	if h == nil || h.round.verdict.stage != checking && h.round.verdict.stage != vouched || e.Block != h.round.allowed.Block() {
 		return
 	}
 	var err error
@@ -81,12 +102,12 @@ func (r *Replica) conclude(block *chain.Block, refusal error) {
 	judge, judged := r.agent.(protocol.Judge)
 	switch {
 	case refusal != nil:
-		rd.verdict = refused
+		rd.verdict.stage = refused
 		r.notice(RefusedBlock, rd.leader, refusal)
-	case judged && rd.leader != r.peers.self:
-		rd.verdict = judging
+	case judged && rd.leader != r.peers.self && rd.verdict.stage != vouched:
+		rd.verdict.stage = judging
 	default:
-		rd.verdict = accepted
+		rd.verdict.stage = accepted
 	}
 	if judged && !rd.allowed.Bound() {
 		judge.OnBlock(block, refusal == nil)

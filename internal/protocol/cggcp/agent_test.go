@@ -213,12 +213,51 @@ func TestOpinionsBeforeTheHeightAndMovesAfterIt(t *testing.T) {
 func TestARefereeWithoutAnOpinionFollowsItsPlayers(t *testing.T) {
 	for _, valid := range []bool{true, false} {
 		tb := sit(start(t, 16, nil))
-		tb.show(tb.block(0), valid, tb.players[1:]...)
-		tb.show(tb.block(0), !valid, tb.players[0])
+		tb.show(tb.block(0), valid, tb.players...)
 		if p, _ := tb.play(); p.Own != goore.None || p.Verdict != valid || len(tb.approved) > 0 != valid {
 			t.Errorf("most say %t: got %+v, and approvals %v", valid, p, tb.approved)
 		}
 	}
+}
+
+func TestTooFewPlayersDecideNothing(t *testing.T) {
+	for members, players := range map[int]int{4: 1, 5: 1, 16: 2} {
+		for _, judged := range []bool{false, true} {
+			n := start(t, members, settings{"renewal_blocks": 2})
+			if members < 16 {
+				z := chain.MemberID(members - 1)
+				if advisers := n.Lineup().Advisers; len(advisers) > 0 {
+					z = advisers[0]
+				}
+				n.declare(n.referees(), z)
+				n.run(4)
+			}
+			tb := sit(n)
+			tb.hop = 20 * time.Millisecond
+			if judged {
+				tb.show(tb.block(0), true, tb.referee)
+			}
+			for _, id := range n.State.Members.Voters().IDs() {
+				tb.dead[id] = id != tb.referee && !slices.Contains(tb.players[:players], id)
+			}
+			tb.show(tb.block(0), !judged, tb.players...)
+			tb.approved = nil // a player that is itself a referee has given its own approval
+			if p, _ := tb.play(); len(p.Opinions) != players || p.Verdict != judged || len(tb.approved) > 0 != judged {
+				t.Errorf("%d members, own opinion %t: got %+v, and approvals %v", members, judged, p, tb.approved)
+			}
+		}
+	}
+}
+
+func TestAVetoPaysNobody(t *testing.T) {
+	n := start(t, 16, nil)
+	r := n.referees()
+	var reports []chain.Statement
+	for _, id := range r {
+		reports = append(reports, n.report(id, Report{Height: 1, Block: chain.Hash{1}, Own: goore.Valid}, false))
+	}
+	n.record(reports...)
+	n.wantBalances([]chain.MemberID{r[0], n.playersOf(r[0])[0]}, 0, 0)
 }
 
 func TestAClockThatJumpsBackHoldsNoGameUp(t *testing.T) {

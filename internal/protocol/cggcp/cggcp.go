@@ -15,6 +15,7 @@
 //     a referee never prepares a block that its own check rejected.
 //   - The verdict is the players' mean chance of yes. With a tie or no live
 //     player it is the referee's stance.
+//   - It takes several players to overrule a referee, or to approve in its place.
 //   - The game has a time limit, and the players' veto lapses after some rounds of
 //     one height; otherwise a few players could halt the chain for good.
 //   - The owner sends the block to the players itself, and prepares it before its

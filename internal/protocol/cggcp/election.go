@@ -64,27 +64,18 @@ func (s *state) elect() []committee.Seat {
 }
 
 // weigh gives each referee a vote for each of its players (section 4), and at
-// least one. If the heaviest that the committee should survive would then hold
-// a third, all weigh the same.
+// least one, as far as the committee can bear it.
 func weigh(referees []chain.MemberID, players [][]chain.MemberID) []committee.Seat {
-	seats, weights := make([]committee.Seat, len(referees)), make([]chain.Power, len(referees))
-	var total, heaviest chain.Power
+	seats, differ := make([]committee.Seat, len(referees)), false
 	for i, id := range referees {
-		weights[i] = chain.Power(max(len(players[id]), 1))
-		seats[i], total = committee.Seat{ID: id, Weight: weights[i]}, total+weights[i]
-	}
-	if len(referees) < committee.Floor {
-		return committee.Equal(referees)
-	}
-	slices.Sort(weights)
-	for _, w := range weights[len(weights)-(len(weights)-1)/3:] {
-		heaviest += w
+		seats[i] = committee.Seat{ID: id, Weight: chain.Power(max(len(players[id]), 1))}
+		differ = differ || seats[i].Weight != seats[0].Weight
 	}
 	// Equal weights are written as ones, so that a change in all needs no hand-over.
-	if 3*heaviest >= total || weights[0] == weights[len(weights)-1] {
+	if !differ {
 		return committee.Equal(referees)
 	}
-	return seats
+	return committee.Balanced(seats)
 }
 
 // reseat holds an election after a renewal, or when a seat wants filling. It

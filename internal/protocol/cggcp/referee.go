@@ -267,13 +267,34 @@ func (a *agent) tell(s step, to []chain.MemberID) {
 	}
 }
 
+// witnesses is how many players must sign an opinion before it replaces their
+// referee's: more than the faults tolerated, and never one alone. It stops at
+// three because a referee has only a small share of the members as players.
+func (s *state) witnesses() int { return min(max((s.present()-1)/3+1, 2), 3) }
+
+// verdict is the game's, unless too few players have signed for it to overrule
+// the referee's approval, or to approve in its place.
+func (m *match) verdict(witnesses int) bool {
+	var signed [goore.Invalid + 1]int
+	for _, o := range m.opinions() {
+		signed[o]++
+	}
+	switch {
+	case m.own == goore.Valid && signed[goore.Invalid] < witnesses:
+		return true
+	case m.own == goore.None && signed[goore.Valid] < witnesses:
+		return false
+	}
+	return m.game.Verdict()
+}
+
 // finish gives the verdict as the game stands, and reports it.
 func (a *agent) finish(m *match) {
 	if m.game == nil {
 		a.seat(m)
 	}
 	g := m.game
-	report := Report{Height: m.height, Block: m.block, Own: m.own, Verdict: g.Verdict(), Rounds: g.Rounds(), Converged: g.Converged()}
+	report := Report{Height: m.height, Block: m.block, Own: m.own, Verdict: m.verdict(a.state.witnesses()), Rounds: g.Rounds(), Converged: g.Converged()}
 	if report.Verdict && m.own != goore.Invalid {
 		a.world.Approve(m.block)
 	}

@@ -52,12 +52,13 @@ func (r *rules) speed(p *Report) fixed.Num {
 
 // rewards sums, by MemberID, what a block's reports pay. An opinion is right if
 // it approves a final block, or rejects one that the referees' weighted majority
-// reports as refused. A block that merely ran out of time proves nothing.
+// found invalid by their own checks. A block that ran out of time proves nothing,
+// and nor does a veto, or players would be paid for their own word.
 func (s *state) rewards(reports []filed) []fixed.Num {
 	r, voters := s.rules, s.committee.Voters()
 	against := map[chain.Hash]chain.Power{}
 	for i := range reports {
-		if p := &reports[i]; p.Height == s.at.Height && (!p.Verdict || p.Own == goore.Invalid) {
+		if p := &reports[i]; p.Height == s.at.Height && p.Own == goore.Invalid {
 			against[p.Block] += voters.Weight(p.referee)
 		}
 	}

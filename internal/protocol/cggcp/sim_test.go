@@ -62,24 +62,13 @@ func TestTable2InMessages(t *testing.T) {
 func TestPlayersRefuseABlockThatRefereesAccept(t *testing.T) {
 	s := plan(84, 5)
 	_, g := simulate(t, plan(84, 1), sim.Options{})
-	var paid cggcp.Graph
 	r, _ := simulate(t, s, sim.Options{
 		Opinion: func(n scenario.Node, b *chain.Block, valid bool) bool {
 			return valid && (g.Nodes[n].Weight > 0 || b.Header.Height != 3 || b.Header.Round > 0)
 		},
-		OnBlock: func(b *chain.Block, _ sim.Block, after *ledger.State) {
-			if b.Header.Height == 3 {
-				paid, _ = cggcp.GraphOf(after.Protocol)
-			}
-		},
 	})
 	if r.Chain[2].Round != 1 || r.Paths[sim.LaterRound] != 1 || r.Paths[sim.CarriedOver] > 0 {
 		t.Fatalf("height 3 was final in round %d; paths %v", r.Chain[2].Round, r.Paths)
-	}
-	for _, node := range paid.Nodes {
-		if node.Weight == 0 && node.RewardPPM <= 0 {
-			t.Errorf("%+v went unrewarded for the refusal", node)
-		}
 	}
 }
 

@@ -52,6 +52,25 @@ func Equal(ids []chain.MemberID) []Seat {
 	return seats
 }
 
+// Balanced returns the seats, or the same members with a weight of 1 each if
+// they are under the floor, or the heaviest that a committee of their number
+// should survive hold a third. Every change of seats goes through it.
+func Balanced(seats []Seat) []Seat {
+	ids, weights := make([]chain.MemberID, len(seats)), make([]chain.Power, len(seats))
+	var total, heaviest chain.Power
+	for i, s := range seats {
+		ids[i], weights[i], total = s.ID, s.Weight, total+s.Weight
+	}
+	slices.Sort(weights)
+	for _, w := range weights[len(weights)-(len(weights)-1)/3:] {
+		heaviest += w
+	}
+	if len(seats) < Floor || 3*heaviest >= total {
+		return Equal(ids)
+	}
+	return seats
+}
+
 // Committee is who serves at one height, who is to follow, and who is out.
 type Committee struct {
 	at      protocol.Position
@@ -165,7 +184,8 @@ func (c *Committee) followRoster() {
 	seats := slices.DeleteFunc(slices.Clone(c.serving), left)
 	// A smaller committee may no longer tolerate its silent members.
 	silent := func(s Seat) bool { return c.members[s.ID].silent }
-	if weightOf(seats, silent) > c.weigh(seats).Tolerated() {
+	blocked := func(seats []Seat) bool { return weightOf(seats, silent) > c.weigh(seats).Tolerated() }
+	if blocked(seats) || blocked(c.filled(seats)) {
 		seats = slices.DeleteFunc(seats, silent)
 	}
 	c.install(c.filled(seats))
@@ -181,12 +201,12 @@ func (c *Committee) floor() int {
 	return n
 }
 
-// filled adds seats of the least weight up to the floor. It prefers members
-// who answer, then the fit, then those who serve or are drawn already.
+// filled adds seats of the least weight up to the floor, and balances them. It
+// prefers members who answer, then the fit, then those who serve or are drawn.
 func (c *Committee) filled(seats []Seat) []Seat {
 	short := c.floor() - len(seats)
 	if short <= 0 {
-		return seats
+		return Balanced(seats)
 	}
 	taken, planned := c.weigh(seats), c.weigh(c.plan)
 	spare := slices.DeleteFunc(slices.Clone(c.at.Members.Voters().IDs()), taken.Has)
@@ -207,7 +227,7 @@ func (c *Committee) filled(seats []Seat) []Seat {
 	for _, id := range spare[:short] {
 		seats = append(seats, Seat{id, least})
 	}
-	return seats
+	return Balanced(seats)
 }
 
 func trueFirst(a, b bool) int {

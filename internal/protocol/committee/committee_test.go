@@ -208,3 +208,26 @@ func TestRosterChanges(t *testing.T) {
 		s.wantVoters(1, 2, 3, 4)
 	})
 }
+
+func TestALeaverLeavesNoSeatThatCanBlock(t *testing.T) {
+	for _, c := range []struct{ before, after []chain.Power }{
+		{[]chain.Power{3, 3, 2, 2}, []chain.Power{1, 1, 1, 1}},
+		{[]chain.Power{3, 3, 2, 2, 2}, []chain.Power{1, 1, 1, 1}},
+		{[]chain.Power{3, 3, 3, 2, 2}, []chain.Power{3, 3, 2, 2}},
+	} {
+		s := start(t, 8, 0, 1, 2, 3)
+		var seats []Seat
+		for id, w := range c.before {
+			seats = append(seats, Seat{chain.MemberID(id), w})
+		}
+		s.committee().install(seats)
+		s.setPower(0, 0)
+		var got []chain.Power
+		for _, seat := range s.committee().Serving() {
+			got = append(got, seat.Weight)
+		}
+		if !slices.Equal(got, c.after) {
+			t.Errorf("%v less the first gives %v, want %v", c.before, got, c.after)
+		}
+	}
+}
