@@ -90,7 +90,7 @@ func (b *budget) earn(f chain.Final) {
 	// Two certificates, and whatever the block records.
 	signatures := ownVotes + 2*len(signers) + len(records.Late) + 2*len(records.Evidence)
 	for i := range records.Statements {
-		signatures += 1 + len(records.Statements[i].Note.Attestations)
+		signatures += 1 + len(records.Statements[i].Attestations)
 	}
 	bytes := f.Block.Size()
 	for i := range signers {

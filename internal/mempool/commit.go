@@ -9,10 +9,11 @@ import (
 
 // What happens to transactions that the application keeps leaving out.
 const (
-	minPause     = 50 * time.Millisecond
-	maxPause     = time.Minute
-	evictAfter   = 10 * time.Minute
-	evictStrikes = 16
+	minPause      = 50 * time.Millisecond
+	maxPause      = time.Minute
+	evictAfter    = 10 * time.Minute
+	evictStrikes  = 16
+	loneDoublings = 2
 	// Its origin's later batches stop waiting for one that was overtaken only
 	// after many offers: the later transactions may have come by another node.
 	releaseAfter = 10 * time.Second
@@ -43,7 +44,7 @@ func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool) (evicted 
 		})
 	}
 	for _, b := range leftOut {
-		evicted = append(evicted, p.strike(now, b)...)
+		evicted = append(evicted, p.strike(now, b, block.Header.Leader, led)...)
 	}
 	p.tidy()
 	return evicted
@@ -64,16 +65,21 @@ func (p *Pool) overtaken(now time.Duration, height chain.Height, led bool) (foun
 	return found
 }
 
-func (p *Pool) strike(now time.Duration, b *batch) (evicted []chain.Hash) {
+func (p *Pool) strike(now time.Duration, b *batch, leader chain.MemberID, led bool) (evicted []chain.Hash) {
 	if b.pausedUntil > now {
 		return nil
 	}
 	age := now - b.arrived
-	if b.strikes++; b.strikes > 1 {
-		// Work that grew old in an outage has not earned a long pause.
-		b.pausedUntil = now + min(max(age, minPause), minPause<<min(b.strikes, evictStrikes), maxPause)
+	if led || b.strikes == 0 || leader != b.struckBy {
+		b.witnesses, b.struckBy = b.witnesses+1, leader
 	}
-	for i := 0; b.strikes >= evictStrikes && age >= evictAfter && b.left > 0; i++ {
+	if b.strikes++; b.strikes > 1 {
+		// Work that grew old in an outage has not earned a long pause, and nor has
+		// what one leader keeps leaving out: that leader may be a censor.
+		doublings := min(b.strikes, loneDoublings+b.witnesses, evictStrikes)
+		b.pausedUntil = now + min(max(age, minPause), minPause<<doublings, maxPause)
+	}
+	for i := 0; b.witnesses >= evictStrikes && age >= evictAfter && b.left > 0; i++ {
 		if b.pending[i] {
 			evicted = append(evicted, b.txs.Hashes[i])
 			p.remove(&b.txs.Hashes[i], uncommitted)

@@ -99,6 +99,8 @@ type batch struct {
 	released    bool             // later batches need not wait for it
 	arrived     time.Duration
 	strikes     int
+	witnesses   int // strikes that came with a change of leader, or from this node
+	struckBy    chain.MemberID
 	pausedUntil time.Duration
 }
 

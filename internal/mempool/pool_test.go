@@ -46,7 +46,7 @@ func receive(p *mempool.Pool, batches ...*message.Batch) {
 }
 
 func commit(p *mempool.Pool, now time.Duration, h chain.Height, list string) []chain.Hash {
-	return p.Commit(now, &chain.Block{Head: chain.Head{Header: chain.Header{Height: h}}, Txs: txs(list)}, false)
+	return p.Commit(now, &chain.Block{Head: chain.Head{Header: chain.Header{Height: h, Leader: chain.MemberID(h % 997)}}, Txs: txs(list)}, false)
 }
 
 func expect(t *testing.T, p *mempool.Pool, want string) {

@@ -125,9 +125,10 @@ func (s *stage) step(event replica.Event) {
 		case replica.Drop:
 			s.note("drop %d: %v", e.Peer, e.Reason)
 		case replica.Notice:
-			if e.Kind == replica.RefusedBlock {
+			switch e.Kind {
+			case replica.RefusedBlock:
 				s.note("refuse: %v", e.Reason)
-			} else if e.Kind == replica.EnteredRound {
+			case replica.EnteredRound:
 				s.note("enter round %d", e.Round)
 			}
 		default:

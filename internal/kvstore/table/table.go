@@ -185,7 +185,7 @@ func (v View) Each(visit func(pair []byte) error) error {
 
 // Close lets the table drop what only this view needed.
 func (v View) Close() error {
-	if v.failed != nil {
+	if v.snapshot == nil {
 		return nil
 	}
 	return advise(v.snapshot.Close())
