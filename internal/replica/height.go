@@ -116,9 +116,13 @@ func (r *Replica) onExecuted(e chain.Execution) {
 	if evicted := r.pool.Commit(r.now.Elapsed, block, block.Header.Leader == r.peers.self); len(evicted) > 0 {
 		r.emit(Evicted{Txs: evicted})
 	}
-	if job := r.pool.Recheck(); job != nil {
-		r.rechecking = true
-		r.emit(Screen{Job: job})
+	// While the next block is at hand, a recheck would be outdated at once, and
+	// its cost for every block would keep a loaded node from ever catching up.
+	if r.dropPassed(); len(r.sync.ahead) == 0 {
+		if job := r.pool.Recheck(); job != nil {
+			r.rechecking = true
+			r.emit(Screen{Job: job})
+		}
 	}
 	r.startHeight()
 }
