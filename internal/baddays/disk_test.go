@@ -1,6 +1,8 @@
 package baddays
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -16,6 +18,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"github.com/stretchr/testify/require"
 
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/client"
 	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/store"
 	"github.com/renown-bft/renown/internal/store/disk"
@@ -130,6 +134,18 @@ func TestAFlippedByteIsNamedOrHarmless(t *testing.T) {
 	flipBytes(t, 1)
 }
 
+// readAll reads the blocks and replies that a start does not.
+func (m *member) readAll(upTo chain.Height) error {
+	for h := chain.Height(1); h <= upTo; h++ {
+		for _, route := range []string{"block", "block_results"} {
+			if err := m.client.Call(m.t.Context(), route, client.Params{"height": fmt.Sprint(h)}, new(json.RawMessage)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // flipBytes damages each file of a member's data/ in turn, at evenly spread places.
 func flipBytes(t *testing.T, places int) {
 	const size = 500
@@ -150,8 +166,9 @@ func flipBytes(t *testing.T, places int) {
 			return err
 		}
 		content, err := os.ReadFile(filepath.Join(sound, name))
-		for place := 0; place < places && len(content) > 0; place++ {
-			at := len(content) * (2*place + 1) / (2 * places)
+		used := len(bytes.TrimRight(content, "\x00")) // a segment is zeroed ahead of its frames
+		for place := 0; place < places && used > 0; place++ {
+			at := used * (2*place + 1) / (2 * places)
 			require.NoError(t, os.RemoveAll(victim.DataDir()))
 			require.NoError(t, os.CopyFS(victim.DataDir(), os.DirFS(sound)))
 			content[at] ^= 0x10
@@ -162,7 +179,9 @@ func flipBytes(t *testing.T, places int) {
 			if trouble == nil {
 				goal := members[0].height()
 				until(t, "it catches up or stops", func() bool { return victim.height() >= goal || victim.stopped() })
-				trouble = victim.lacks(acknowledged, size)
+				if trouble = victim.lacks(acknowledged, size); trouble == nil {
+					trouble = victim.readAll(goal)
+				}
 				if fault := victim.Stop(); fault != nil {
 					trouble = fault
 				}
