@@ -154,6 +154,11 @@ func (r *Replica) giveUp() {
 func (r *Replica) sendTimeout() {
 	r.send(r.height.round.timeout, r.height.lineup.Voters.IDs()...)
 	r.after(timeoutTimer, r.cfg.RoundTimeout/2)
+	// Other work is sent again by chase. Of an empty block that is due here alone,
+	// the leader learns only by a nudge, and the first may have been lost.
+	if r.cfg.EmptyBlocks > 0 {
+		r.nudge()
+	}
 }
 
 func (r *Replica) onTimeout(from chain.MemberID, m *message.Timeout) {
