@@ -37,6 +37,8 @@ type Config struct {
 	Patience time.Duration
 	// Startup is how long Dial waits for the application to listen.
 	Startup time.Duration
+	// MaxTxBytes is the largest transaction that the node takes in.
+	MaxTxBytes int64
 }
 
 // The defaults of Config.
@@ -71,7 +73,8 @@ type App struct {
 	config Config
 	lanes  [laneCount]lane
 	// process is the one lock over an application in process; nil otherwise.
-	process *gate
+	process  *gate
+	capacity int64
 
 	// life ends at the first failure, which is its cause.
 	life   context.Context
@@ -88,13 +91,13 @@ type App struct {
 // Local drives an application in this process.
 func Local(application abci.Application, config Config) *App {
 	conn := inProcess{application}
-	return start(config, newGate(), [laneCount]connection{conn, conn, conn, conn})
+	return start(config, newGate(), chain.MaxBlockBytes, [laneCount]connection{conn, conn, conn, conn})
 }
 
-func start(config Config, process *gate, conns [laneCount]connection) *App {
+func start(config Config, process *gate, capacity int64, conns [laneCount]connection) *App {
 	config.Deadline = cmp.Or(config.Deadline, DefaultDeadline)
 	config.Patience = min(cmp.Or(config.Patience, DefaultPatience), config.Deadline)
-	a := &App{config: config, process: process, probed: make(chan struct{})}
+	a := &App{config: config, process: process, capacity: capacity, probed: make(chan struct{})}
 	a.life, a.end = context.WithCancelCause(context.Background())
 	for i, conn := range conns {
 		a.lanes[i].conn, a.lanes[i].gate = conn, newGate()

@@ -21,6 +21,7 @@ func (a *App) Build(before *ledger.State, head *chain.Head, parent *chain.Certif
 	if err != nil {
 		return chain.Txs{}, err
 	}
+	offered, maxTxBytes = a.fit(parent, offered, maxTxBytes)
 	reply, err := prepareProposal.call(context.Background(), a, before.Height, &abci.RequestPrepareProposal{
 		MaxTxBytes: maxTxBytes, Txs: slices.Clone(offered.Data), LocalLastCommit: s.extendedCommit(parent),
 		Misbehavior: s.misbehaviour, Height: s.height, Time: s.time, NextValidatorsHash: s.nextSet, ProposerAddress: s.proposer,
@@ -66,7 +67,8 @@ func adopt(chosen [][]byte, offered chain.Txs) chain.Txs {
 
 // Check asks whether the application accepts a new block (ProcessProposal).
 func (a *App) Check(before *ledger.State, block *chain.Block) (bool, error) {
-	if anyReserved(block.Txs.Data) {
+	// A block that the application cannot receive gets no vote, and stops no node.
+	if block.Txs.Size() > a.capacity || anyReserved(block.Txs.Data) {
 		return false, nil
 	}
 	s, err := a.describe(before, &block.Head)

@@ -7,6 +7,8 @@ import (
 	"net"
 	"strings"
 	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
 )
 
 const redialPause = 50 * time.Millisecond
@@ -49,7 +51,11 @@ func Dial(ctx context.Context, address string, config Config) (*App, error) {
 			return nil, fmt.Errorf("no app answered at %s within %s; start it, or check the address: %w", address, wait, err)
 		}
 	}
-	return start(config, nil, conns), nil
+	capacity := int64(chain.MaxBlockBytes)
+	if scheme == "grpc" {
+		capacity = grpcCapacity(config.MaxTxBytes)
+	}
+	return start(config, nil, capacity, conns), nil
 }
 
 func dialPatiently(ctx context.Context, network, target string) (net.Conn, error) {

@@ -23,16 +23,12 @@ func (e *Engine) call(call replica.Effect) (err error) {
 	var answer replica.Event
 	switch c := call.(type) {
 	case replica.Build:
-		c = e.fit(c)
 		built := replica.Built{Height: c.Head.Header.Height, Round: c.Head.Header.Round}
 		built.Txs, err = e.app.Build(c.State, c.Head, c.Parent, c.Txs, c.MaxTxBytes)
 		answer = built
 	case replica.Check:
 		checked := replica.Checked{Block: c.Block.Hash()}
-		// A block that the application cannot receive gets no vote, and stops no node.
-		if c.Block.Txs.Size() <= e.proposalCap() {
-			checked.Accepted, err = e.app.Check(c.State, c.Block)
-		}
+		checked.Accepted, err = e.app.Check(c.State, c.Block)
 		answer = checked
 	case replica.Extend:
 		extended := replica.Extended{Height: c.Block.Header.Height, Round: c.Round}

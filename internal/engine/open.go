@@ -119,7 +119,7 @@ func (e *Engine) listen(purpose, address string) (net.Listener, error) {
 
 func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
 	cfg := &e.home.Config
-	config := app.Config{History: e.store, Deadline: cfg.AppTimeout}
+	config := app.Config{History: e.store, Deadline: cfg.AppTimeout, MaxTxBytes: int64(cfg.Mempool.MaxTxBytes)}
 	switch {
 	case o.App != nil:
 		e.app = app.Local(o.App, config)
@@ -158,7 +158,7 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout, EmptyBlocks: cfg.EmptyBlockInterval,
 		Mempool: mempool.Limits{
 			Bytes: int64(cfg.Mempool.MaxBytes), TxBytes: int(cfg.Mempool.MaxTxBytes), Window: cfg.Mempool.ReplayWindow,
-			ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.proposalCap()),
+			ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.app.Capacity()),
 		},
 		Seed: chain.Hash(random[:32]), Run: message.Run(binary.BigEndian.Uint64(random[32:])),
 	}
