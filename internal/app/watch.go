@@ -40,7 +40,7 @@ func (a *App) watch() {
 		}
 		switch {
 		case worst.stuck >= a.config.Deadline:
-			_ = a.refuse(worst.call, worst.height, "%w within %s%s; if it needs longer, raise the app's deadline",
+			_ = a.refuse(worst.call, worst.height, "%w within %s%s; if it needs longer, raise app_timeout in config.toml",
 				ErrHung, a.config.Deadline, besides(worst, seen[:]))
 		case worst.stuck >= a.config.Patience:
 			a.slow.Store(&Error{worst.call, worst.height, fmt.Errorf("no answer for %s so far", worst.stuck)})
