@@ -35,7 +35,7 @@ type setting struct {
 
 func (a *App) describe(before *ledger.State, head *chain.Head) (setting, error) {
 	h := &head.Header
-	proposer, next := before.Members[h.Leader].Key.Address(), a.nextSet.of(NextRoster(before, head)).hash
+	proposer, next := before.Members[h.Leader].Key.Address(), a.nextSet.of(nextRoster(before, head)).hash
 	s := setting{height: int64(h.Height), time: h.Time.Std(), proposer: proposer[:], nextSet: next[:]}
 	if parent := head.Records.Parent; parent != nil {
 		s.lastMembers = a.lastSet.of(lastRoster(before)).list

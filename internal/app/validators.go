@@ -58,9 +58,9 @@ func appendNumber(b []byte, field protowire.Number, v int64) []byte {
 	return protowire.AppendVarint(protowire.AppendTag(b, field, protowire.VarintType), uint64(v))
 }
 
-// NextRoster is the roster one height after a block, which its
+// nextRoster is the roster one height after a block, which its
 // NextValidatorsHash covers. It agrees with ledger.State.Apply.
-func NextRoster(before *ledger.State, head *chain.Head) chain.Roster {
+func nextRoster(before *ledger.State, head *chain.Head) chain.Roster {
 	if updates := head.Records.Updates.Validators; len(updates) > 0 && !before.First() {
 		if next, err := before.Members.Update(updates); err == nil {
 			return next

@@ -4,7 +4,7 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 )
 
-// Voter is one member's conduct at one height. Its methods only make promises;
+// Voter is one member's voting at one height. Its methods only make promises;
 // the votes follow once those are on disk.
 type Voter struct {
 	lineup  *Lineup

@@ -11,9 +11,6 @@ import (
 // statementWindow is for how many heights a statement stays valid.
 const statementWindow chain.Height = 10_000
 
-// ErrDiverged means that a block was built on another state than this one.
-var ErrDiverged = errors.New("the scores differ")
-
 // CheckFinal checks a well-formed block and certificate, whose signatures hold,
 // as the next of the chain.
 func (s *State) CheckFinal(f chain.Final) error {
@@ -47,7 +44,7 @@ func (s *State) CheckHead(b *chain.Head) error {
 	case h.Parent != s.Parent:
 		return fmt.Errorf("block %d follows %s, want %s", h.Height, h.Parent, s.Parent)
 	case h.StateHash != s.hash:
-		return fmt.Errorf("%w: block %d has state hash %s, this node %s", ErrDiverged, h.Height, h.StateHash, s.hash)
+		return fmt.Errorf("the scores differ: block %d has state hash %s, this node %s", h.Height, h.StateHash, s.hash)
 	case h.Time <= s.Time:
 		return fmt.Errorf("block %d is no later than its parent", h.Height)
 	case h.Leader != s.lineup.Leader(h.Round):

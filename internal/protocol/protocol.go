@@ -51,6 +51,16 @@ type Position struct {
 	Seed Seed
 }
 
+// Grow copies a state's records, which go by MemberID, and adds one for each
+// newcomer to the roster.
+func Grow[T any](records []T, members chain.Roster, newcomer func(chain.MemberID) T) []T {
+	next := make([]T, len(members))
+	for id := copy(next, records); id < len(next); id++ {
+		next[id] = newcomer(chain.MemberID(id))
+	}
+	return next
+}
+
 // State is a protocol's view of the chain. It never changes once made.
 type State interface {
 	// Lineup decides the state's height. The ledger fills in its Height.
@@ -74,21 +84,6 @@ type Lineup struct {
 	// agents can judge it.
 	Advisers []chain.MemberID
 }
-
-// Standing is a member's place in a protocol's own terms.
-type Standing struct {
-	// Role is a word or two: "voter", "on probation", "referee".
-	Role string
-	// Score is in millionths.
-	Score int64
-	// Why is one sentence on how the member came by its role and score.
-	Why string
-	// Details are the parts of the score, in the order to show them.
-	Details []Detail
-}
-
-// Detail is one named figure behind a score.
-type Detail struct{ Name, Value string }
 
 // Recorder is a State that takes statements. Any other refuses them all.
 type Recorder interface {

@@ -117,7 +117,7 @@ func takeCensus(_ context.Context, seed int64) (c census, err error) {
 		count, block := map[string]float64{}, protocoltest.Block{Txs: 1}
 		for id := range chain.MemberID(clusterMembers) {
 			standing := net.Standing(id)
-			if standing.Role != "excluded" {
+			if standing.Role != protocol.RoleExcluded {
 				count[standing.Details[slices.IndexFunc(standing.Details, func(d protocol.Detail) bool { return d.Name == "volatility" })].Value]++
 				if id < malicious && net.Lineup().Voters.Has(id) && dice.Float64() < spoilChance/3 {
 					block.Faulty = append(block.Faulty, id)

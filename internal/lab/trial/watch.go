@@ -18,9 +18,6 @@ const Definitions = "A bad member offends when it is dead and has a vote, or is 
 	"To be punished is to be missing, benched, excluded, muted or on probation. " +
 	"Fairness is Jain's index of the sound members' turns: 1 if all lead in proportion to their power, 1/n if one leads alone."
 
-// punishments are the roles that say so, under any protocol.
-var punishments = []string{"missing", "benched", "excluded", "muted", "on probation"}
-
 // behindFor is long enough that plain rotation, which also puts the last leader last, is no rout.
 const behindFor = 8
 
@@ -87,7 +84,7 @@ func (w *watch) onBlock(_ *chain.Block, b sim.Block, after *ledger.State) {
 		if !after.Members.Has(id) || m.routed || m.punished || m.character == troubled {
 			continue
 		}
-		punished := slices.Contains(punishments, after.Protocol.Standing(id).Role)
+		punished := after.Protocol.Standing(id).Punished()
 		if m.character == sound {
 			m.punished = punished
 			continue

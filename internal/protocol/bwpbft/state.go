@@ -39,19 +39,15 @@ type member struct {
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
 	// The election asks a committee who is fit; at the start any says that all are.
-	s := &state{rules: r, at: at, members: extend(nil, at.Members), committee: committee.Start(at, nil)}
+	s := &state{rules: r, at: at, members: protocol.Grow(nil, at.Members, newcomer), committee: committee.Start(at, nil)}
 	s.committee = committee.Start(at, s.elect())
 	s.term.primary = s.committee.Serving()[0].ID
 	return s, nil
 }
 
-// extend copies the members, and adds each newcomer (section 5.6).
-func extend(members []member, roster chain.Roster) []member {
-	next := make([]member, len(roster))
-	for id := copy(next, members); id < len(next); id++ {
-		next[id].credit, next[id].ballot.choice = credit.Start, chain.Nobody
-	}
-	return next
+// newcomer follows section 5.6.
+func newcomer(chain.MemberID) member {
+	return member{account: account{credit: credit.Start}, ballot: ballot{choice: chain.Nobody}}
 }
 
 func (s *state) Lineup() protocol.Lineup {
@@ -62,7 +58,7 @@ func (s *state) Lineup() protocol.Lineup {
 
 func (s *state) Next(o *protocol.Outcome) protocol.State {
 	next := *s
-	next.at, next.members, next.committee = o.Next, extend(s.members, o.Next.Members), s.committee.After(o)
+	next.at, next.members, next.committee = o.Next, protocol.Grow(s.members, o.Next.Members, newcomer), s.committee.After(o)
 	next.term = s.term.after(o.Header, s.rules)
 	for i, d := range s.observe(o) {
 		id, m := chain.MemberID(i), &next.members[i]

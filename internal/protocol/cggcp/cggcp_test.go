@@ -312,7 +312,7 @@ func TestExclusionAndTheWayBack(t *testing.T) {
 		}
 		n.record(n.report(referee, Report{Own: goore.Valid}, false))
 	}
-	if s := n.Standing(liar); s.Role != excludedRole || !strings.Contains(s.Why, "a balance below -2") || slices.Contains(n.Lineup().Advisers, liar) {
+	if s := n.Standing(liar); s.Role != protocol.RoleExcluded || !strings.Contains(s.Why, "a balance below -2") || slices.Contains(n.Lineup().Advisers, liar) {
 		t.Fatalf("below the floor it is %+v", s)
 	}
 	n.Habits[liar] = protocoltest.Dead

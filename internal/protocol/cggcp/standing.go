@@ -15,7 +15,6 @@ const (
 	refereeRole  = "referee"
 	playerRole   = "player"
 	followerRole = "follower"
-	excludedRole = "excluded"
 )
 
 func (s *state) Standing(id chain.MemberID) protocol.Standing {
@@ -38,8 +37,8 @@ func (s *state) Standing(id chain.MemberID) protocol.Standing {
 
 func (s *state) role(id, owner chain.MemberID) string {
 	switch unseated, _ := s.committee.Explain(id, ""); {
-	case unseated == "benched":
-		return excludedRole
+	case unseated == protocol.RoleBenched:
+		return protocol.RoleExcluded
 	case unseated != "":
 		return unseated
 	case id == owner:

@@ -63,11 +63,11 @@ func (c *Committee) Explain(id chain.MemberID, cause string) (role, why string) 
 	m := c.members[id]
 	switch {
 	case m.due > c.at.Height:
-		role, why = "benched", fmt.Sprintf("It was benched for %s, until block %d", cause, m.due)
+		role, why = protocol.RoleBenched, fmt.Sprintf("It was benched for %s, until block %d", cause, m.due)
 	case m.silent:
-		role, why = "missing", "It has stopped answering blocks, and is not drawn until it answers one"
+		role, why = protocol.RoleMissing, "It has stopped answering blocks, and is not drawn until it answers one"
 	case m.due > 0:
-		role, why = "benched", fmt.Sprintf("It was benched for %s, and may return as soon as it answers a block", cause)
+		role, why = protocol.RoleBenched, fmt.Sprintf("It was benched for %s, and may return as soon as it answers a block", cause)
 	case !c.voters.Has(id) && c.Drawn(id):
 		return "drawn", "It is drawn for the next committee, which takes over once its members have answered a block."
 	default:

@@ -83,7 +83,7 @@ type rules struct {
 
 func newRules(s protocol.Settings) (*rules, error) {
 	if s["start_min"] > s["start_max"] {
-		return nil, fmt.Errorf("crhcm setting start_min is %d: want at most start_max, which is %d", s["start_min"], s["start_max"])
+		return nil, fmt.Errorf("start_min is %d: want at most start_max, which is %d", s["start_min"], s["start_max"])
 	}
 	num := func(name string) fixed.Num { return fixed.FromPPM(s[name]) }
 	return &rules{

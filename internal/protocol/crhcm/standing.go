@@ -36,10 +36,10 @@ func (s *state) explain(id chain.MemberID, place route.Role) (role, why string) 
 		switch {
 		case m.excluded == notExcluded:
 			return role, why
-		case role == "missing":
+		case role == protocol.RoleMissing:
 			why = strings.TrimSuffix(why, ".") + "; it was excluded for " + s.rules.describe(m.excluded) + "."
 		}
-		return "excluded", why
+		return protocol.RoleExcluded, why
 	}
 	switch {
 	case !s.lineup.Voters.Has(id):

@@ -20,25 +20,21 @@ type state struct {
 }
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
-	s := &state{rules: r, at: at, records: r.extend(nil, at), committee: committee.Start(at, committee.Equal(at.Members.Voters().IDs()))}
+	s := &state{rules: r, at: at, records: r.grow(nil, at), committee: committee.Start(at, committee.Equal(at.Members.Voters().IDs()))}
 	return s.arrange(), nil
 }
 
-// extend copies the records, and adds one for each newcomer.
-func (r *rules) extend(records []record, at protocol.Position) []record {
-	next := make([]record, len(at.Members))
+// grow draws a first reputation for each newcomer.
+func (r *rules) grow(records []record, at protocol.Position) []record {
 	seed := at.Seed.For("crhcm reputation")
-	for id := copy(next, records); id < len(next); id++ {
-		next[id].reputation = r.firstReputation(seed.Lot(chain.MemberID(id)))
-	}
-	return next
+	return protocol.Grow(records, at.Members, func(id chain.MemberID) record { return record{reputation: r.firstReputation(seed.Lot(id))} })
 }
 
 func (s *state) Lineup() protocol.Lineup { return s.lineup }
 
 func (s *state) Next(o *protocol.Outcome) protocol.State {
 	r, c := s.rules, s.committee.After(o)
-	next := &state{rules: r, at: o.Next, records: r.extend(s.records, o.Next), committee: c}
+	next := &state{rules: r, at: o.Next, records: r.grow(s.records, o.Next), committee: c}
 	among, primary := s.spread(), s.primaries(len(next.records))
 	for i, conduct := range o.Conduct {
 		id, m, b := chain.MemberID(i), &next.records[i], r.behaviourOf(conduct)

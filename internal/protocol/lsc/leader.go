@@ -9,18 +9,10 @@ import (
 	"github.com/renown-bft/renown/internal/protocol"
 )
 
-// span is a wait that is over once both its blocks and its block time have passed.
-type span struct {
-	blocks chain.Height
-	time   time.Duration
-}
-
-func (s span) over() bool { return s == span{} }
-
 // recordTurn moves a member's probation on by one block.
 func (r *rules) recordTurn(m *member, c protocol.Conduct, took time.Duration) {
 	m.missing = c.Missing
-	m.probation = span{max(m.probation.blocks-1, 0), max(m.probation.time-took, 0)}
+	m.probation = m.probation.AfterBlock(took)
 	switch c.Act {
 	case protocol.Faulty:
 		r.strike(m, r.maxStrikes)
@@ -38,7 +30,7 @@ func (r *rules) recordTurn(m *member, c protocol.Conduct, took time.Duration) {
 
 func (r *rules) strike(m *member, strikes int) {
 	m.strikes, m.goodTurns = strikes, 0
-	m.probation = span{r.probation.blocks << (strikes - 1), r.probation.time << (strikes - 1)}
+	m.probation = r.probation.Doubled(strikes - 1)
 }
 
 // tier says who may lead before whom, whatever their trust.
@@ -57,7 +49,7 @@ func (s *state) tier(id chain.MemberID) tier {
 		return absent
 	case id == s.lastLeader:
 		return ledLast
-	case !m.probation.over():
+	case !m.probation.Over():
 		return onProbation
 	}
 	return eligible

@@ -83,7 +83,7 @@ type rules struct {
 	penaltySteps int
 	muteBelow    int64 // T, in millionths
 
-	probation                span
+	probation                protocol.Wait
 	maxStrikes, forgiveTurns int
 }
 
@@ -100,8 +100,7 @@ func newRules(c protocol.Config) (protocol.Protocol, error) {
 			eta: trust(s["eta_ppm"]), theta: trust(s["theta_ppm"]), kappa: trust(s["kappa_ppm"]),
 		},
 		penaltySteps: int(s["penalty_steps"]), muteBelow: s["mute_ppm"],
-		// A dead member must go missing before its first probation ends.
-		probation:  span{max(chain.Height(s["probation_blocks"]), c.Timing.MissingBlocks+2), max(ms("probation_ms"), 2*c.Timing.MissingSpan)},
+		probation:  protocol.FirstProbation(c),
 		maxStrikes: int(s["max_doublings"]) + 1, forgiveTurns: int(s["forgive_turns"]),
 	}
 	switch {

@@ -15,13 +15,13 @@ func (s *state) Standing(id chain.MemberID) protocol.Standing {
 	role, why := "agent", m.story()
 	switch {
 	case s.muted(id):
-		role = "muted"
+		role = protocol.RoleMuted
 		why += fmt.Sprintf(", and below a trust of %s its changes are dropped until co-signing raises it.", fixed.FromPPM(s.rules.muteBelow))
 	case m.missing:
-		role = "missing"
+		role = protocol.RoleMissing
 		why += "; it does not answer, so it is sent no changes and leads last."
-	case !m.probation.over():
-		role = "on probation"
+	case !m.probation.Over():
+		role = protocol.RoleOnProbation
 		why += "; having failed as a leader or voter, it leads only if the others fail."
 	default:
 		why += fmt.Sprintf("; its changes need %d signatures.", s.needs(id))
@@ -36,8 +36,8 @@ func (s *state) Standing(id chain.MemberID) protocol.Standing {
 		{Name: "changes denied", Value: strconv.Itoa(m.denials)},
 		{Name: "strikes", Value: strconv.Itoa(m.strikes)},
 	}
-	if !m.probation.over() {
-		details = append(details, protocol.Detail{Name: "probation left", Value: fmt.Sprintf("%d blocks and %s", m.probation.blocks, m.probation.time.Round(time.Millisecond))})
+	if !m.probation.Over() {
+		details = append(details, protocol.Detail{Name: "probation left", Value: fmt.Sprintf("%d blocks and %s", m.probation.Blocks, m.probation.Time.Round(time.Millisecond))})
 	}
 	return protocol.Standing{Role: role, Score: m.trust.ppm(), Why: why, Details: details}
 }

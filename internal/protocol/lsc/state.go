@@ -42,7 +42,7 @@ type member struct {
 
 	missing            bool
 	strikes, goodTurns int
-	probation          span
+	probation          protocol.Wait
 }
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
@@ -113,8 +113,7 @@ func (s *state) Encode(w *canon.Writer) {
 		w.Bool(m.missing)
 		canon.Put(w, m.strikes)
 		canon.Put(w, m.goodTurns)
-		canon.Put(w, m.probation.blocks)
-		canon.Put(w, m.probation.time)
+		m.probation.Encode(w)
 	}
 	w.Fixed(s.points.encoded)
 }
@@ -130,7 +129,7 @@ func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
 			denials: canon.Get[int](in), deniedTime: canon.Get[chain.Time](in),
 			place: getPlace(in), movedAt: canon.Get[chain.Time](in), hasty: in.Bool(),
 			missing: in.Bool(), strikes: canon.Get[int](in), goodTurns: canon.Get[int](in),
-			probation: span{canon.Get[chain.Height](in), canon.Get[time.Duration](in)},
+			probation: protocol.DecodeWait(in),
 		}
 		if m.trust < -fullTrust || m.trust > fullTrust || m.deed < noDeed || m.deed > provenFaulty || m.strikes < 0 || m.strikes > r.maxStrikes {
 			in.Fail(fmt.Errorf("the record of member %d is out of range", id))

@@ -8,19 +8,6 @@ import (
 	"github.com/renown-bft/renown/internal/protocol/credit"
 )
 
-// span is a wait that is over once both its blocks and its block time have
-// passed, so that it means something at any rate of blocks.
-type span struct {
-	blocks chain.Height
-	time   time.Duration
-}
-
-func (s span) over() bool { return s == span{} }
-
-func (s span) afterBlock(took time.Duration) span {
-	return span{max(s.blocks-1, 0), max(s.time-took, 0)}
-}
-
 // offence is what earns a strike.
 type offence int8
 
@@ -47,12 +34,12 @@ type record struct {
 	offendedAt chain.Height
 	// probation is what it has left to serve, and forgiveness how long it must
 	// then stay in good standing to lose a strike.
-	probation, forgiveness span
+	probation, forgiveness protocol.Wait
 }
 
 func (m *record) silent() bool { return m.silentFrom > 0 }
 
-func (m *record) good() bool { return !m.silent() && m.probation.over() }
+func (m *record) good() bool { return !m.silent() && m.probation.Over() }
 
 // judge moves a record on by one block, and reports whether it earned a strike.
 // A slow turn is the leader's own fault only if blameSlow.
@@ -82,9 +69,9 @@ func (r *rules) judge(m *record, c protocol.Conduct, h chain.Height, took time.D
 
 func (r *rules) serve(m *record, took time.Duration) {
 	if !m.good() {
-		m.probation = m.probation.afterBlock(took)
+		m.probation = m.probation.AfterBlock(took)
 	} else if m.strikes > 0 {
-		if m.forgiveness = m.forgiveness.afterBlock(took); m.forgiveness.over() {
+		if m.forgiveness = m.forgiveness.AfterBlock(took); m.forgiveness.Over() {
 			m.strikes, m.forgiveness = m.strikes-1, r.forgiveness
 		}
 	}
@@ -115,8 +102,7 @@ func (r *rules) strike(m *record, found offence, h chain.Height) {
 	if found == provenFault {
 		m.strikes = r.maxStrikes
 	}
-	doublings := m.strikes - 1
-	m.probation = span{max(m.probation.blocks, r.probation.blocks<<doublings), max(m.probation.time, r.probation.time<<doublings)}
+	m.probation = m.probation.AtLeast(r.probation.Doubled(m.strikes - 1))
 	m.offence, m.offendedAt, m.forgiveness, m.slowness = found, h, r.forgiveness, 0
 }
 

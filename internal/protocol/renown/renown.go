@@ -39,7 +39,7 @@ func Definition() *protocol.Definition {
 }
 
 type rules struct {
-	probation, forgiveness span
+	probation, forgiveness protocol.Wait
 	maxStrikes             int
 	// A slow turn adds slowCost to a member's slowness, and any turn takes off one.
 	slowCost, slowLimit int
@@ -49,12 +49,8 @@ type rules struct {
 func newRules(c protocol.Config) (protocol.Protocol, error) {
 	s := c.Settings
 	return &rules{
-		// A dead member must go missing before its first probation ends.
-		probation: span{
-			max(chain.Height(s["probation_blocks"]), c.Timing.MissingBlocks+2),
-			max(time.Duration(s["probation_ms"])*time.Millisecond, 2*c.Timing.MissingSpan),
-		},
-		forgiveness: span{chain.Height(s["forgive_blocks"]), time.Duration(s["forgive_ms"]) * time.Millisecond},
+		probation:   protocol.FirstProbation(c),
+		forgiveness: protocol.Wait{Blocks: chain.Height(s["forgive_blocks"]), Time: time.Duration(s["forgive_ms"]) * time.Millisecond},
 		maxStrikes:  int(s["max_doublings"]) + 1,
 		slowCost:    int(s["slow_forgive_turns"]) + 1,
 		slowLimit:   int(s["slow_turns"]*s["slow_forgive_turns"]) + 1,

@@ -28,18 +28,11 @@ type state struct {
 }
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
-	s := &state{rules: r, at: at, records: extend(nil, at.Members), voters: at.Members.Voters()}
+	s := &state{rules: r, at: at, records: protocol.Grow(nil, at.Members, newcomer), voters: at.Members.Voters()}
 	return s.settle(), nil
 }
 
-// extend copies the records, and adds one for each newcomer.
-func extend(records []record, members chain.Roster) []record {
-	next := make([]record, len(members))
-	for id := copy(next, records); id < len(next); id++ {
-		next[id].score = credit.Start
-	}
-	return next
-}
+func newcomer(chain.MemberID) record { return record{score: credit.Start} }
 
 func (s *state) settle() *state {
 	barred := s.bar()
@@ -54,7 +47,7 @@ func (s *state) Lineup() protocol.Lineup {
 
 func (s *state) Next(o *protocol.Outcome) protocol.State {
 	next := &state{
-		rules: s.rules, at: o.Next, records: extend(s.records, o.Next.Members), clock: o.Clock, voters: o.Next.Members.Voters(),
+		rules: s.rules, at: o.Next, records: protocol.Grow(s.records, o.Next.Members, newcomer), clock: o.Clock, voters: o.Next.Members.Voters(),
 		lastSlow: slices.ContainsFunc(o.Conduct, func(c protocol.Conduct) bool { return c.Dawdled }),
 	}
 	s.takeTurn(next.records)
@@ -86,19 +79,10 @@ func (s *state) Encode(w *canon.Writer) {
 		if m.offence != noOffence {
 			canon.Put(w, m.offendedAt)
 			canon.Put(w, m.strikes)
-			m.probation.put(w)
-			m.forgiveness.put(w)
+			m.probation.Encode(w)
+			m.forgiveness.Encode(w)
 		}
 	}
-}
-
-func (s span) put(w *canon.Writer) {
-	canon.Put(w, s.blocks)
-	canon.Put(w, s.time)
-}
-
-func getSpan(r *canon.Reader) span {
-	return span{canon.Get[chain.Height](r), canon.Get[time.Duration](r)}
 }
 
 func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
@@ -114,7 +98,7 @@ func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
 		}
 		if m.offence != noOffence {
 			m.offendedAt, m.strikes = canon.Get[chain.Height](in), canon.Get[int](in)
-			m.probation, m.forgiveness = getSpan(in), getSpan(in)
+			m.probation, m.forgiveness = protocol.DecodeWait(in), protocol.DecodeWait(in)
 		}
 		if !m.score.Valid() || m.offence < noOffence || m.offence > provenFault || m.strikes < 0 || m.strikes > r.maxStrikes {
 			in.Fail(fmt.Errorf("the record of member %d is out of range", id))

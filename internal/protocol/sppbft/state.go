@@ -35,19 +35,13 @@ type member struct {
 }
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
-	s := &state{rules: r, at: at, members: extend(nil, at.Members), txs: make([]int64, r.window+1), seatedAt: at.Height}
+	s := &state{rules: r, at: at, members: protocol.Grow(nil, at.Members, newcomer), txs: make([]int64, r.window+1), seatedAt: at.Height}
 	s.committee = committee.Start(at, s.draw(at.Members.Has))
 	return s, nil
 }
 
-// extend copies the members, and adds each newcomer (Algorithm 1).
-func extend(members []member, roster chain.Roster) []member {
-	next := make([]member, len(roster))
-	for id := copy(next, members); id < len(next); id++ {
-		next[id].account = fixed.One
-	}
-	return next
-}
+// newcomer follows Algorithm 1.
+func newcomer(chain.MemberID) member { return member{evaluation: evaluation{account: fixed.One}} }
 
 func (s *state) Lineup() protocol.Lineup {
 	preferred := make([]chain.MemberID, 0, len(s.committee.Serving()))
@@ -63,7 +57,7 @@ func (s *state) Lineup() protocol.Lineup {
 
 func (s *state) Next(o *protocol.Outcome) protocol.State {
 	next := *s
-	next.at, next.members, next.committee = o.Next, extend(s.members, o.Next.Members), s.committee.After(o)
+	next.at, next.members, next.committee = o.Next, protocol.Grow(s.members, o.Next.Members, newcomer), s.committee.After(o)
 	next.txs = append([]int64{int64(o.Header.TxCount)}, s.txs[:s.rules.window]...)
 	c := next.committee
 	next.noteTakeOver(o)
