@@ -106,10 +106,20 @@ func read(f *textfile.File) (*hierarchy, error) {
 	if n := len(h.Criteria); n < 1 || n > maxItems {
 		return nil, f.At("criteria", fmt.Errorf("there are %d criteria: want 1 to %d", n, maxItems))
 	}
+	fold(h.Criteria)
+	fold(h.Rewards.Behaviours)
+	fold(h.Punishments.Behaviours)
 	if err := sameNames(h.Criteria, h.Criteria); err != nil {
 		return nil, f.At("criteria", err)
 	}
 	return &h, nil
+}
+
+// fold lets names match whatever their letter case, and however an editor stores their accents.
+func fold(names []string) {
+	for i, name := range names {
+		names[i] = textfile.Compose(strings.ToLower(name))
+	}
 }
 
 // sameNames checks that given has each of the wanted names once.
@@ -137,6 +147,7 @@ func (t table) weights(criteria []string, importance []float64) (weights []float
 	for _, by := range t.By {
 		judged = append(judged, by.Criterion)
 	}
+	fold(judged)
 	if err := sameNames(judged, criteria); err != nil {
 		return nil, "by", fmt.Errorf("the criterion %w", err)
 	}
@@ -146,7 +157,7 @@ func (t table) weights(criteria []string, importance []float64) (weights []float
 		if err != nil {
 			return nil, fmt.Sprintf("by.%d.judgments", i), fmt.Errorf("under %q, %w", textfile.Clip(by.Criterion), err)
 		}
-		floats.AddScaled(weights, importance[slices.Index(criteria, by.Criterion)], local)
+		floats.AddScaled(weights, importance[slices.Index(criteria, judged[i])], local)
 	}
 	return weights, "", nil
 }

@@ -170,6 +170,7 @@ func access(h *home.Home) (rpc.Config, error) {
 	config := rpc.Config{Chain: h.Chain, Limits: rpc.DefaultLimits(), Token: cfg.RPC.Token, Hosts: cfg.RPC.Hosts, Mounts: map[string]http.Handler{}}
 	limits := &config.Limits
 	limits.TxBytes, limits.Connections = int(cfg.Mempool.MaxTxBytes), cfg.RPC.MaxConnections
+	limits.BatchCalls, limits.BodyBytes = cfg.RPC.MaxBatchCalls, int(cfg.RPC.MaxBodyBytes)
 	limits.CallsPerSecond, limits.CommitWait = cfg.RPC.RateLimit, cfg.RPC.CommitWait
 	if cfg.RPC.TLSCert != "" {
 		pair, err := tls.LoadX509KeyPair(h.Path(cfg.RPC.TLSCert), h.Path(cfg.RPC.TLSKey))

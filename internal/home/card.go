@@ -3,11 +3,8 @@ package home
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"unicode/utf8"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/textfile"
@@ -28,7 +25,7 @@ func memberOf(f chain.Founder) member { return member{f.Name, hex32(f.Key), f.Po
 // founder brings the member into its one spelling, or names the key at fault.
 func (m member) founder() (f chain.Founder, key string, err error) {
 	// Editors differ in how they store an accent, and the genesis hash must not.
-	name := norm.NFC.String(strings.TrimSpace(m.Name))
+	name := textfile.Compose(strings.TrimSpace(m.Name))
 	switch {
 	case len(name) > maxNameBytes || !utf8.ValidString(name):
 		return f, "name", fmt.Errorf("the name %q must be UTF-8 of at most %d bytes", textfile.Clip(name), maxNameBytes)
@@ -77,7 +74,10 @@ func WriteCard(path string, card chain.Founder) error {
 // AddCards makes the cards' holders the founders. An imported genesis may have
 // its founders already: a card then adds a name and an address to one of them.
 func AddCards(g *chain.Genesis, paths []string) error {
-	imported := len(g.Founders) > 0
+	imported := make(map[chain.PubKey]int, len(g.Founders))
+	for i, f := range g.Founders {
+		imported[f.Key] = i
+	}
 	seen := make(map[chain.PubKey]string, len(paths))
 	for _, path := range paths {
 		card, err := ReadCard(path)
@@ -88,10 +88,10 @@ func AddCards(g *chain.Genesis, paths []string) error {
 			return fmt.Errorf("%s and %s have the same key: each member needs its own", earlier, path)
 		}
 		seen[card.Key] = path
-		switch i := slices.IndexFunc(g.Founders, func(f chain.Founder) bool { return f.Key == card.Key }); {
-		case !imported:
+		switch i, known := imported[card.Key]; {
+		case len(imported) == 0:
 			g.Founders = append(g.Founders, card)
-		case i < 0:
+		case !known:
 			return fmt.Errorf("%s: its key is no validator of the imported genesis: make that home with `renown init --import-key`", path)
 		default:
 			g.Founders[i].Name, g.Founders[i].Address = card.Name, card.Address

@@ -52,6 +52,8 @@ type RPC struct {
 	Token          string        `toml:"token"`
 	Hosts          []string      `toml:"hosts"`
 	MaxConnections int           `toml:"max_connections"`
+	MaxBatchCalls  int           `toml:"max_batch_calls"`
+	MaxBodyBytes   textfile.Size `toml:"max_body_bytes"`
 	RateLimit      int           `toml:"rate_limit"` // 0 for none
 	CommitWait     time.Duration `toml:"commit_wait"`
 	Pprof          bool          `toml:"pprof"`
@@ -84,7 +86,7 @@ func DefaultConfig() Config {
 		App: "kvstore", AppTimeout: time.Minute, RoundTimeout: time.Second, Index: true,
 		Log:     Log{Level: "info", Format: "text"},
 		P2P:     P2P{Listen: "0.0.0.0:26656"},
-		RPC:     RPC{Listen: "127.0.0.1:26657", MaxConnections: 1000, CommitWait: 10 * time.Second},
+		RPC:     RPC{Listen: "127.0.0.1:26657", MaxConnections: 1000, MaxBatchCalls: 1000, MaxBodyBytes: 8 << 20, CommitWait: 10 * time.Second},
 		Mempool: Mempool{MaxBytes: 256 << 20, MaxTxBytes: 1 << 20, ReplayWindow: 100_000, ProposalBytes: 4 << 20},
 		KVStore: KVStore{SnapshotInterval: 10_000},
 	}

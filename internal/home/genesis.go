@@ -12,8 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/protocol"
@@ -172,30 +170,30 @@ func (file *genesisFile) genesis() (g *chain.Genesis, key string, err error) {
 	}
 	t := file.Timing
 	g = &chain.Genesis{
-		ChainID: norm.NFC.String(strings.TrimSpace(file.ChainID)), Time: chain.TimeOf(file.Time.Time), InitialHeight: file.InitialHeight,
+		ChainID: textfile.Compose(strings.TrimSpace(file.ChainID)), Time: chain.TimeOf(file.Time.Time), InitialHeight: file.InitialHeight,
 		Protocol: def.Name, Rules: int(file.Rules), Settings: make(map[string]int64, len(file.Settings)),
 		Timing: chain.Timing{MissingBlocks: t.MissingBlocks, MissingSpan: time.Duration(t.MissingSpan), Drift: time.Duration(t.Drift)},
 		Params: file.Params.params(), AppHash: file.AppHash,
 	}
-	for _, given := range slices.Sorted(maps.Keys(file.Settings)) {
-		name := strings.ToLower(given)
-		g.Settings[name] = file.Settings[given]
+	for _, name := range slices.Sorted(maps.Keys(file.Settings)) {
+		g.Settings[name] = file.Settings[name]
 		if err := checkSetting(def, name, g.Settings[name]); err != nil {
-			return nil, "settings." + given, err
+			return nil, "settings." + name, err
 		}
 	}
 	if len(file.Members) > chain.MaxMembers {
 		return nil, "members", fmt.Errorf("%d members exceed the limit of %d", len(file.Members), chain.MaxMembers)
 	}
+	labels := make(map[chain.PubKey]string, len(file.Members))
 	for i, m := range file.Members {
 		f, key, err := m.founder()
-		if earlier := slices.IndexFunc(g.Founders, func(e chain.Founder) bool { return e.Key == f.Key }); err == nil && earlier >= 0 {
-			key, err = "key", fmt.Errorf("has the same key as %q", g.Founders[earlier].Label())
+		if earlier, twice := labels[f.Key]; err == nil && twice {
+			key, err = "key", fmt.Errorf("has the same key as %q", earlier)
 		}
 		if err != nil {
 			return nil, fmt.Sprintf("members.%d.%s", i, key), fmt.Errorf("member %q: %w", textfile.Clip(m.Name), err)
 		}
-		g.Founders = append(g.Founders, f)
+		g.Founders, labels[f.Key] = append(g.Founders, f), f.Label()
 	}
 	if len(file.AppState) > 0 && string(file.AppState) != "null" {
 		var compact bytes.Buffer

@@ -89,7 +89,7 @@ func TestEveryConfigValueSurvivesTheFile(t *testing.T) {
 		App: "unix://C:\\run\\é\x7f\x01.sock", AppTimeout: 90 * time.Second, RoundTimeout: 250 * time.Millisecond,
 		Log:     Log{"debug", "json"},
 		P2P:     P2P{"[::1]:1", "a.example:2", []Peer{{key, "b.example:3"}}, []chain.PubKey{key}},
-		RPC:     RPC{":4", "cert.pem", "key.pem", `s"e#cret`, []string{"c.example"}, 5, 6, time.Minute, true},
+		RPC:     RPC{":4", "cert.pem", "key.pem", `s"e#cret`, []string{"c.example"}, 5, 10, 2 << 20, 6, time.Minute, true},
 		Mempool: Mempool{1 << 30, 1025, 200_000, 8 << 20},
 		KVStore: KVStore{7, 8},
 		Join:    Join{9, chain.Sum(nil)},

@@ -57,6 +57,8 @@ func (c *Config) sections() []section {
 			text("token", &c.RPC.Token, token, "A secret that clients must send as \"Authorization: Bearer TOKEN\". Empty for none."),
 			hosts("hosts", c.RPC.Hosts, "DNS names by which browsers and local proxies reach this node. They guard against DNS rebinding."),
 			count("max_connections", &c.RPC.MaxConnections, 1, 1_000_000, "The most clients connected at once."),
+			count("max_batch_calls", &c.RPC.MaxBatchCalls, 1, 10_000, "The most calls in one batch."),
+			size("max_body_bytes", &c.RPC.MaxBodyBytes, 1<<10, 64<<20, "The largest request or websocket message. One transaction of mempool.max_tx_bytes always fits."),
 			count("rate_limit", &c.RPC.RateLimit, 0, 10_000_000, "The most calls a second from one client address, batched or not; 0 for no limit."),
 			duration("commit_wait", &c.RPC.CommitWait, 10*time.Millisecond, time.Hour, "How long broadcast_tx_commit waits before it answers that the transaction is pending."),
 			flag("pprof", c.RPC.Pprof, "Whether to serve Go's profiles at /debug/pprof/."),

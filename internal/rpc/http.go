@@ -210,7 +210,7 @@ func (x *exchange) receive(body io.Reader, length int64) error {
 		}
 	}
 	if len(x.in) > limit || length > int64(limit) {
-		return fmt.Errorf("%w: the limit of a body is %d bytes; send fewer calls at once", errTooLarge, limit)
+		return fmt.Errorf("%w: the limit of a body is %d bytes (rpc.max_body_bytes); send fewer calls at once", errTooLarge, limit)
 	}
 	return nil
 }

@@ -34,7 +34,7 @@ func TestSizesAreRefusedByName(t *testing.T) {
 	n := start(t)
 	health := call("health", "")
 	equal(t, "a full batch", len(n.batch(slices.Repeat([]string{health}, 1000)...)), 1000)
-	says(t, n.post("["+strings.Repeat(health+",", 1000)+health+"]").Error, "limit of 1000 calls")
+	says(t, n.post("["+strings.Repeat(health+",", 1000)+health+"]").Error, "limit of 1000 calls (rpc.max_batch_calls)")
 	equal(t, "a full body", n.post(health+strings.Repeat(" ", 8<<20-len(health))).Error, nil)
 	equal(t, "a full transaction", n.post(send("sync", strings.Repeat("x", 1<<20))).Error, nil)
 	for _, conn := range []net.Conn{
@@ -44,7 +44,7 @@ func TestSizesAreRefusedByName(t *testing.T) {
 		resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
 		check(t, err)
 		equal(t, "status", resp.StatusCode, http.StatusRequestEntityTooLarge)
-		says(t, errors.New(string(must(io.ReadAll(resp.Body))(t))), "limit of a body is 8388608 bytes")
+		says(t, errors.New(string(must(io.ReadAll(resp.Body))(t))), "limit of a body is 8388608 bytes (rpc.max_body_bytes)")
 		resp.Body.Close()
 	}
 }

@@ -30,6 +30,12 @@ type binder struct {
 	tag  string
 	// loose passes over unknown keys.
 	loose bool
+	known map[reflect.Type]map[string][]int
+}
+
+func (f *File) bind(value any, tag string, loose bool, v any) error {
+	b := binder{file: f, tag: tag, loose: loose, known: make(map[reflect.Type]map[string][]int)}
+	return b.bind(nil, value, reflect.ValueOf(v).Elem())
 }
 
 func (b *binder) fail(path []string, format string, args ...any) error {
@@ -74,8 +80,9 @@ func (b *binder) bind(path []string, value any, to reflect.Value) error {
 			return b.fail(path, "is %s: want a list, in square brackets", describe(value))
 		}
 		to.SetZero()
+		to.Grow(len(items))
+		to.SetLen(len(items))
 		for i, item := range items {
-			to.Set(reflect.Append(to, reflect.Zero(to.Type().Elem())))
 			if err := b.bind(append(path, strconv.Itoa(i)), item, to.Index(i)); err != nil {
 				return err
 			}
@@ -120,7 +127,7 @@ func (b *binder) bindObject(path []string, entries object, to reflect.Value) err
 		switch index, known := fields[key]; {
 		case to.Kind() == reflect.Map:
 			name, value := reflect.New(to.Type().Key()).Elem(), reflect.New(to.Type().Elem()).Elem()
-			if err := setText(strings.TrimSpace(e.key), name); err != nil {
+			if err := setText(key, name); err != nil {
 				return b.fail(at, "%w", err)
 			}
 			err = b.bind(at, e.value, value)
@@ -141,7 +148,11 @@ func foldKey(key string) string { return strings.ToLower(strings.TrimSpace(key))
 
 // fields maps each key of a struct to its field, those of embedded structs included.
 func (b *binder) fields(t reflect.Type) map[string][]int {
+	if fields, ok := b.known[t]; ok {
+		return fields
+	}
 	fields := make(map[string][]int)
+	b.known[t] = fields
 	for _, f := range reflect.VisibleFields(t) {
 		name, _, _ := strings.Cut(f.Tag.Get(b.tag), ",")
 		if name == "" && !f.Anonymous {

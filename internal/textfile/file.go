@@ -19,19 +19,14 @@ import (
 	"strings"
 )
 
-const (
-	// MaxBytes is the size of the largest file that is read.
-	MaxBytes = 256 << 20
-	// MaxDepth is how deeply lists, tables and objects may nest.
-	MaxDepth = 64
-)
-
 // File is a file's text, in UTF-8 with LF line ends.
 type File struct {
 	Name string
 	Text []byte
 	// locate finds a key's line, once a decoder has said what the format is.
 	locate func(text []byte, path []string) (offset int)
+	// parsed keeps TOML from one decoding to the next.
+	parsed any
 }
 
 // Error is a fault in a file. Line is 0 where no one line is to blame.
@@ -52,6 +47,10 @@ func (e *Error) Unwrap() error { return e.Cause }
 
 // Open reads the file at path. A missing one gives an fs.ErrNotExist.
 func Open(path string) (*File, error) {
+	limit, err := maxBytes()
+	if err != nil {
+		return nil, err
+	}
 	in, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -63,22 +62,22 @@ func Open(path string) (*File, error) {
 		return nil, err
 	case info.IsDir():
 		return nil, &Error{File: path, Cause: errors.New("is a directory: want a file")}
-	case info.Size() > MaxBytes:
-		return nil, tooLarge(path)
+	case Size(info.Size()) > limit:
+		return nil, tooLarge(path, limit)
 	}
 	// A pipe has no size to go by.
 	raw := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
-	if _, err := raw.ReadFrom(io.LimitReader(in, MaxBytes+1)); err != nil {
+	if _, err := raw.ReadFrom(io.LimitReader(in, int64(limit)+1)); err != nil {
 		return nil, err
+	}
+	if Size(raw.Len()) > limit {
+		return nil, tooLarge(path, limit)
 	}
 	return New(path, raw.Bytes())
 }
 
 // New takes the bytes of a file that was read elsewhere.
 func New(name string, raw []byte) (*File, error) {
-	if len(raw) > MaxBytes {
-		return nil, tooLarge(name)
-	}
 	text, err := toUTF8(raw)
 	if err != nil {
 		return nil, &Error{File: name, Cause: err}
@@ -88,10 +87,6 @@ func New(name string, raw []byte) (*File, error) {
 		return nil, f.atOffset(at, fmt.Errorf("byte 0x%02X is not UTF-8 text: save the file as UTF-8", f.Text[at]))
 	}
 	return f, nil
-}
-
-func tooLarge(name string) error {
-	return &Error{File: name, Cause: fmt.Errorf("is larger than the limit of %s", Size(MaxBytes))}
 }
 
 // At blames a cause on the line of a key in a decoded file, such as
@@ -117,8 +112,4 @@ func (f *File) atOffset(offset int, cause error) error {
 		e.Line = 1 + bytes.Count(f.Text[:min(offset, len(f.Text))], []byte{'\n'})
 	}
 	return e
-}
-
-func (f *File) tooDeep(offset int) error {
-	return f.atOffset(offset, fmt.Errorf("nests deeper than the limit of %d levels", MaxDepth))
 }

@@ -6,14 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"reflect"
+	"iter"
+	"slices"
 	"strconv"
 	"unicode/utf8"
 )
-
-// maxEntries bounds the memory that one decoded list or object takes. What is
-// kept as a json.RawMessage, such as an app's state, may have any number.
-const maxEntries = 1 << 20
 
 // JSON fills what v points to, by the tags `json`. A json.RawMessage is kept unread.
 func (f *File) JSON(v any) error { return f.decodeJSON(v, false) }
@@ -29,30 +26,15 @@ func (f *File) decodeJSON(v any, loose bool) error {
 		}
 		f.locate = locateJSON
 	}
-	b := binder{file: f, tag: "json", loose: loose}
-	return b.bind(nil, json.RawMessage(bytes.TrimSpace(f.Text)), reflect.ValueOf(v).Elem())
+	return f.bind(json.RawMessage(bytes.TrimSpace(f.Text)), "json", loose, v)
 }
 
 func (f *File) checkJSON() error {
 	if len(bytes.TrimSpace(f.Text)) == 0 {
 		return f.atOffset(-1, errors.New("is empty: want JSON"))
 	}
-	depth, quoted := 0, false
-	for i := 0; i < len(f.Text); i++ {
-		switch c := f.Text[i]; {
-		case c == '"':
-			quoted = !quoted
-		case quoted:
-			if c == '\\' {
-				i++
-			}
-		case c == '{' || c == '[':
-			if depth++; depth > MaxDepth {
-				return f.tooDeep(i)
-			}
-		case c == '}' || c == ']':
-			depth--
-		}
+	if err := f.checkDepth(); err != nil {
+		return err
 	}
 	var syntax *json.SyntaxError
 	if json.Valid(f.Text) || !errors.As(json.Unmarshal(f.Text, new(struct{})), &syntax) {
@@ -60,6 +42,45 @@ func (f *File) checkJSON() error {
 	}
 	at := max(int(syntax.Offset)-1, 0)
 	return f.atOffset(at, fmt.Errorf("is not JSON: %s", jsonFault(f.Text, at, syntax)))
+}
+
+func (f *File) checkDepth() error {
+	limit, err := maxDepth()
+	if err != nil {
+		return err
+	}
+	depth := 0
+	for at, mark := range punctuation(f.Text) {
+		switch mark {
+		case '{', '[':
+			if depth++; depth > limit {
+				return f.tooDeep(at, limit)
+			}
+		case '}', ']':
+			depth--
+		}
+	}
+	return nil
+}
+
+// punctuation gives the brackets, commas and colons outside strings, with their offsets.
+func punctuation(text []byte) iter.Seq2[int, byte] {
+	return func(yield func(int, byte) bool) {
+		for i := 0; i < len(text); i++ {
+			switch text[i] {
+			case '"':
+				for i++; i < len(text) && text[i] != '"'; i++ {
+					if text[i] == '\\' {
+						i++
+					}
+				}
+			case '{', '[', '}', ']', ',', ':':
+				if !yield(i, text[i]) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // jsonFault names the slips that people make when they type JSON.
@@ -91,7 +112,7 @@ func openJSON(raw json.RawMessage) (any, error) {
 	var items []any
 	for p := range jsonParts(raw) {
 		if len(entries)+len(items) == maxEntries {
-			return nil, fmt.Errorf("has more than %d entries", maxEntries)
+			return nil, fmt.Errorf("has more than the limit of %d entries", maxEntries)
 		}
 		if raw[0] == '{' {
 			entries = append(entries, entry{p.key, p.value})
@@ -112,45 +133,45 @@ type jsonPart struct {
 	offset int
 }
 
-// jsonParts walks valid JSON, so the decoder can fail only at a value with no parts.
-func jsonParts(raw []byte) func(func(jsonPart) bool) {
+// jsonParts walks valid JSON in place, where a json.Decoder would copy each
+// value, and an app's state can be most of the file.
+func jsonParts(raw []byte) iter.Seq[jsonPart] {
 	return func(yield func(jsonPart) bool) {
-		dec := json.NewDecoder(bytes.NewReader(raw))
-		open, err := dec.Token()
-		for i := 0; err == nil && dec.More(); i++ {
-			p := jsonPart{key: strconv.Itoa(i)}
-			if open == json.Delim('{') {
-				key, _ := dec.Token()
-				p.key, _ = key.(string)
-			}
-			var size valueSize
-			if dec.Decode(&size) != nil {
-				return
-			}
-			end := int(dec.InputOffset())
-			p.offset = end - int(size)
-			p.value = raw[p.offset:end:end]
-			if !yield(p) {
-				return
+		depth, from, count := 0, 0, 0
+		p := jsonPart{key: "0"}
+		for at, mark := range punctuation(raw) {
+			switch {
+			case mark == '{' || mark == '[':
+				if depth++; depth == 1 {
+					from = at + 1
+				}
+			case depth > 1:
+				if mark == '}' || mark == ']' {
+					depth--
+				}
+			case mark == ':':
+				_ = json.Unmarshal(raw[from:at], &p.key) // a valid key is a string
+				from = at + 1
+			default:
+				value := bytes.TrimLeft(raw[from:at], " \t\r\n")
+				p.offset, p.value = at-len(value), slices.Clip(bytes.TrimSpace(value))
+				if len(p.value) == 0 || !yield(p) {
+					return
+				}
+				from, count = at+1, count+1
+				p.key = strconv.Itoa(count)
 			}
 		}
 	}
 }
 
-// valueSize measures a value where a json.RawMessage would copy it.
-type valueSize int
-
-func (s *valueSize) UnmarshalJSON(value []byte) error {
-	*s = valueSize(len(value))
-	return nil
-}
-
 func locateJSON(text []byte, path []string) int {
 	offset := -1
 	for _, key := range path {
+		key = foldKey(key)
 		var last *jsonPart // so that a repeated key is blamed where it repeats
 		for p := range jsonParts(text) {
-			if foldKey(p.key) == foldKey(key) {
+			if foldKey(p.key) == key {
 				last = &p
 			}
 		}

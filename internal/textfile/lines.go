@@ -3,6 +3,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -25,9 +26,9 @@ type Line struct {
 // JSONLines reads a stream with a JSON object on each line, in the encodings
 // and with the line ends that files may have. It gives each line as soon as it
 // is whole, passes over blank ones, and ends after a failure to read.
-func JSONLines(in io.Reader, maxBytes int) iter.Seq2[Line, error] {
+func JSONLines(in io.Reader, most int) iter.Seq2[Line, error] {
 	return func(yield func(Line, error) bool) {
-		lines := lineReader{in: decoded(bufio.NewReader(in)), most: maxBytes}
+		lines := lineReader{in: decoded(bufio.NewReader(in)), most: most}
 		for number := 1; ; number++ {
 			text, err := lines.next()
 			if err != nil && !errors.Is(err, io.EOF) {
@@ -36,8 +37,8 @@ func JSONLines(in io.Reader, maxBytes int) iter.Seq2[Line, error] {
 			}
 			// Files that were joined have a byte-order mark at each seam.
 			line := Line{Number: number, Text: bytes.TrimSpace(bytes.TrimLeft(text, "\uFEFF"))}
-			if len(text) > maxBytes {
-				line.Text, line.Fault = nil, fmt.Errorf("is longer than the limit of %s", Size(maxBytes))
+			if len(text) > most {
+				line.Text, line.Fault = nil, fmt.Errorf("is longer than the limit of %s", Size(most))
 			} else if len(line.Text) > 0 {
 				line.Fault = CheckObject(line.Text)
 			}
@@ -53,8 +54,8 @@ func CheckObject(text []byte) error {
 	if at := firstUnreadable(text); at >= 0 {
 		return fmt.Errorf("byte 0x%02X is not UTF-8 text: save it as UTF-8", text[at])
 	}
-	if fault, ok := errors.AsType[*Error]((&File{Text: text}).checkJSON()); ok {
-		return fault.Cause
+	if err := (&File{Text: text}).checkJSON(); err != nil {
+		return cmp.Or(errors.Unwrap(err), err) // without a file's name and line
 	}
 	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 		return errors.New("is not a JSON object: want {…}")

@@ -87,6 +87,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
 		{"name = \"a\"\ntimout = \"1s\"", `f.toml:2: timout: unknown key; did you mean "timeout"?`},
 		{"\ntimeout = 1000", `f.toml:2: timeout: "1000" is not a duration`},
+		{"[counts]\na = 10.000", `f.toml:2: a number has ".000", which may be decimals or thousands`},
 		{"timeout = 1s", `durations and sizes go in quotes`},
 		{"\non =\u00a0true", `f.toml:2: is not TOML: unexpected '\u00a0'`},
 		{"{\"counts\": {\"a\": 1.000}}", `counts.a: "1.000" is not a whole number`},
@@ -139,21 +140,13 @@ func TestManyKeysAreRefusedButLongListsAreNot(t *testing.T) {
 	}
 	for _, text := range []string{repeated("k%d = 1\n"), repeated("[[t%d]]\n"), "a = {" + repeated("k%d = 1,") + "}"} {
 		_, err := decode("f.toml", text)
-		require.ErrorContains(t, err, "limit of 10000 different keys")
+		require.ErrorContains(t, err, "limit of 1000 different keys")
 	}
 	for _, text := range []string{repeated("[[parts]]\nshare = %d.5\n"), "parts = [" + repeated("{share = %d.5},\n") + "]"} {
 		s, err := decode("f.toml", text)
 		require.NoError(t, err)
 		require.Len(t, s.Parts, maxKeys+1)
 	}
-}
-
-func TestAFileOverTheLimitIsRefusedUnread(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "large.json")
-	require.NoError(t, os.WriteFile(path, nil, 0o600))
-	require.NoError(t, os.Truncate(path, MaxBytes+1))
-	_, err := Open(path)
-	require.ErrorContains(t, err, "larger than the limit of 256MB")
 }
 
 func TestAFailedWriteLeavesNothingBehind(t *testing.T) {
@@ -178,6 +171,12 @@ func TestUnitsSpellBack(t *testing.T) {
 	}
 }
 
+func TestAccentsInJSONGetOneSpelling(t *testing.T) {
+	for _, name := range []string{"café", "cafe\u0301", `cafe\u0301`} {
+		require.Equal(t, `{"a\"": 1.50, "b": ["café"]}`, string(ComposeJSON([]byte(`{"a\"": 1.50, "b": ["`+name+`"]}`))))
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	for _, text := range clean {
 		f.Add(text)
@@ -188,6 +187,20 @@ func FuzzDecode(f *testing.F) {
 				var placed *Error
 				require.ErrorAs(t, err, &placed)
 			}
+		}
+		for line, err := range JSONLines(strings.NewReader(text), 200) {
+			if err == nil && line.Fault == nil {
+				require.LessOrEqual(t, len(line.Text), 200)
+				require.True(t, json.Valid(ComposeJSON(line.Text)))
+			}
+		}
+		var want []json.RawMessage
+		if json.Unmarshal([]byte("["+text+"]"), &want) == nil {
+			got := []json.RawMessage{}
+			for p := range jsonParts([]byte("[" + text + "]")) {
+				got = append(got, p.value)
+			}
+			require.Equal(t, want, got)
 		}
 	})
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,16 +24,17 @@ func (f *File) TOML(v any) error { return f.decodeTOML(v, false) }
 func (f *File) PeekTOML(v any) error { return f.decodeTOML(v, true) }
 
 func (f *File) decodeTOML(v any, loose bool) error {
-	if err := f.checkTOML(); err != nil {
-		return err
+	if f.parsed == nil {
+		if err := f.checkTOML(); err != nil {
+			return err
+		}
+		var parsed map[string]any
+		if err := toml.Unmarshal(f.Text, &parsed); err != nil {
+			return f.tomlFault(err)
+		}
+		f.parsed, f.locate = fromTOML(parsed), locateTOML
 	}
-	var parsed map[string]any
-	if err := toml.Unmarshal(f.Text, &parsed); err != nil {
-		return f.tomlFault(err)
-	}
-	f.locate = locateTOML
-	b := binder{file: f, tag: "toml", loose: loose}
-	return b.bind(nil, fromTOML(parsed), reflect.ValueOf(v).Elem())
+	return f.bind(f.parsed, "toml", loose, v)
 }
 
 // tomlFault names the slips that people make when they type TOML.
@@ -42,7 +43,11 @@ func (f *File) tomlFault(err error) error {
 	if placed, ok := errors.AsType[*toml.DecodeError](err); ok {
 		var column int
 		line, column = placed.Position()
-		text := bytes.SplitN(f.Text, []byte{'\n'}, line+1)[line-1]
+		text := f.Text
+		for range line - 1 {
+			_, text, _ = bytes.Cut(text, []byte{'\n'})
+		}
+		text, _, _ = bytes.Cut(text, []byte{'\n'})
 		before, after := text[:min(column-1, len(text))], text[min(column-1, len(text)):]
 		if r, _ := utf8.DecodeRune(after); lookalike(r) != "" {
 			cause = lookalike(r)
@@ -74,22 +79,28 @@ func fromTOML(value any) any {
 	return fmt.Sprint(value)
 }
 
-// maxKeys bounds the keys of a TOML file, those of a list of tables counting
-// once. The parser's time grows with their square.
-const maxKeys = 10_000
+// thousands matches 1.000, which the parser would give as 1.
+var thousands = regexp.MustCompile(`^\d\.000(\D|$)`)
 
 // checkTOML applies the limits before the parser builds anything.
 func (f *File) checkTOML() error {
+	depth, err := maxDepth()
+	if err != nil {
+		return err
+	}
 	var (
 		text       = f.Text
 		open       []int // for each open bracket, the count of keys before it
 		dots, keys int
+		values     int
 		inValue    bool
+		keyStart   int
 		table      string
 		tableStart int
 		tableKeys  = make(map[string]int) // of each table's last entry
 	)
 	for i := 0; i < len(text); i++ {
+		key := text[:0]
 		switch text[i] {
 		case '#':
 			for i+1 < len(text) && text[i+1] != '\n' {
@@ -101,35 +112,43 @@ func (f *File) checkTOML() error {
 			if len(open) == 0 {
 				tableStart = i
 			}
-			open = append(open, keys)
+			open, values, keyStart = append(open, keys), values+1, i+1
 		case ']', '}':
 			if len(open) == 0 {
 				break
 			}
 			keys, open = open[len(open)-1], open[:len(open)-1]
 			if len(open) == 0 && !inValue {
-				table = string(text[tableStart:i])
+				key = text[tableStart:i]
+				table = string(key)
 				keys += 1 + dots - tableKeys[table]
 				tableKeys[table] = 1 + dots
 			}
 		case '.':
-			dots++
+			if dots++; inValue && thousands.Match(text[max(i-1, 0):min(i+5, len(text))]) {
+				return f.atOffset(i, errors.New(`a number has ".000", which may be decimals or thousands: leave out the point or the zeros`))
+			}
 		case '=':
 			keys += 1 + dots
 			if len(open) == 0 {
 				tableKeys[table] += 1 + dots
 			}
-			dots, inValue = 0, true
+			key = bytes.TrimSpace(text[keyStart:i])
+			dots, inValue, values, keyStart = 0, true, values+1+dots, i+1
 		case '\n':
-			dots, inValue = 0, len(open) > 0
+			dots, inValue, keyStart = 0, len(open) > 0, i+1
 		case ',':
-			dots = 0
+			dots, values, keyStart = 0, values+1, i+1
 		}
-		if len(open)+dots > MaxDepth {
-			return f.tooDeep(i)
-		}
-		if keys > maxKeys {
+		switch {
+		case len(open)+dots > depth:
+			return f.tooDeep(i, depth)
+		case keys > maxKeys:
 			return f.atOffset(i, fmt.Errorf("has more than the limit of %d different keys", maxKeys))
+		case len(key) > maxKeyBytes:
+			return f.atOffset(i, fmt.Errorf("has a key longer than the limit of %d bytes", maxKeyBytes))
+		case values > maxValues:
+			return f.atOffset(i, fmt.Errorf("has more than the limit of %d values", maxValues))
 		}
 	}
 	return nil

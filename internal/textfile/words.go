@@ -1,9 +1,13 @@
 package textfile
 
 import (
+	"encoding/json"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Clip shortens users' text to a length that suits an error.
@@ -13,6 +17,24 @@ func Clip(text string) string {
 		return text
 	}
 	return strings.ToValidUTF8(text[:most], "") + "…"
+}
+
+// Compose gives a name its one spelling: an accent may come as part of its
+// letter or as a character after it, and the two look the same.
+func Compose(name string) string { return norm.NFC.String(name) }
+
+var jsonString = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
+
+// ComposeJSON is Compose for each string in JSON, escaped or not.
+func ComposeJSON(text []byte) []byte {
+	return jsonString.ReplaceAllFunc(text, func(quoted []byte) []byte {
+		var s string
+		if json.Unmarshal(quoted, &s) != nil || Compose(s) == s {
+			return quoted
+		}
+		quoted, _ = json.Marshal(Compose(s)) // any string encodes
+		return quoted
+	})
 }
 
 // Suggest gives the end of an error about an unknown word: the nearest of the

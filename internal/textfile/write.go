@@ -21,7 +21,8 @@ func Write(path string, text []byte, mode fs.FileMode) error {
 }
 
 // WriteJSON is Write for indented JSON. It escapes no more than it must, so a
-// json.RawMessage keeps its bytes but for white space.
+// json.RawMessage keeps its bytes but for white space. It writes nothing that
+// the limits would keep from being read.
 func WriteJSON(path string, v any, mode fs.FileMode) error {
 	var text bytes.Buffer
 	enc := json.NewEncoder(&text)
@@ -30,8 +31,15 @@ func WriteJSON(path string, v any, mode fs.FileMode) error {
 	if err := enc.Encode(v); err != nil {
 		return fmt.Errorf("write %s: %w", path, err)
 	}
-	if text.Len() > MaxBytes {
-		return tooLarge(path)
+	limit, err := maxBytes()
+	if err != nil {
+		return err
+	}
+	if Size(text.Len()) > limit {
+		return tooLarge(path, limit)
+	}
+	if err := (&File{Name: path, Text: text.Bytes()}).checkDepth(); err != nil {
+		return err
 	}
 	return Write(path, text.Bytes(), mode)
 }

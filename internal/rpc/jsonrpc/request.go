@@ -81,7 +81,7 @@ func (p *Parser) Parse(body []byte, limit int) (batch bool, err error) {
 		for ok := s.open(']'); ok; ok = s.more(']') {
 			if len(p.Calls)-before == limit {
 				p.Calls = p.Calls[:before]
-				return batch, Errorf(api.InvalidRequest, "the batch exceeds the limit of %d calls: split it", limit)
+				return batch, Errorf(api.InvalidRequest, "the batch exceeds the limit of %d calls (rpc.max_batch_calls): split it", limit)
 			}
 			p.call(&s)
 		}

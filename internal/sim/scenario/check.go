@@ -29,7 +29,8 @@ const longest = 365 * 24 * time.Hour
 // review keeps the first mistake that it is told of.
 type review struct {
 	*Scenario
-	first *Mistake
+	processes int
+	first     *Mistake
 }
 
 func (r *review) require(ok bool, key, format string, args ...any) {
@@ -45,7 +46,7 @@ func within[T ~int | ~int64](r *review, key string, v, least, most T) {
 }
 
 func oneOf[T ~string](r *review, key string, v T, known []T) {
-	if slices.Contains(known, v) {
+	if r.first != nil || slices.Contains(known, v) {
 		return
 	}
 	words := make([]string, len(known))
@@ -63,7 +64,7 @@ func (r *review) nodes(key string, count int, nodes ...Node) {
 
 // Check returns the first mistake, as a *Mistake.
 func (s *Scenario) Check() error {
-	r := &review{Scenario: s}
+	r := &review{Scenario: s, processes: s.Processes()}
 	r.members()
 	r.protocol()
 	r.machines()
@@ -145,8 +146,8 @@ func (r *review) fault(at string, f *Fault) {
 	if f.On != "" {
 		oneOf(r, at+"on", f.On, Moments())
 	}
-	r.nodes(at+"nodes", r.Processes(), f.Nodes...)
-	r.nodes(at+"peers", r.Processes(), f.Peers...)
+	r.nodes(at+"nodes", r.processes, f.Nodes...)
+	r.nodes(at+"peers", r.processes, f.Peers...)
 	within(r, at+"at", f.At, 0, longest)
 	within(r, at+"for", f.For, 0, longest)
 	r.require(r.Heal.At == 0 || f.At < r.Heal.At, at+"at", "the fault would begin at %s, but all faults end at heal.at = %s", f.At, r.Heal.At)
@@ -212,7 +213,7 @@ func (r *review) orders() {
 	for i, q := range r.Requests {
 		at := fmt.Sprintf("requests.%d.", i)
 		within(r, at+"at", q.At, 0, longest)
-		r.nodes(at+"node", r.Processes(), q.Node)
+		r.nodes(at+"node", r.processes, q.Node)
 		r.require(json.Valid([]byte(q.JSON)), at+"json", "%q is not JSON", textfile.Clip(q.JSON))
 	}
 }

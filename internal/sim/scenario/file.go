@@ -27,11 +27,29 @@ func Read(f *textfile.File) (Scenario, error) {
 			return s, err
 		}
 	}
+	s.lowerWords()
 	if m, ok := errors.AsType[*Mistake](s.Check()); ok {
 		return s, f.At(m.Key, m)
 	}
 	return s, nil
 }
+
+// lowerWords takes the letter case out of every word that names a choice.
+func (s *Scenario) lowerWords() {
+	lower(&s.Protocol)
+	lower(&s.Rules)
+	for i := range s.Faults {
+		lower(&s.Faults[i].Kind)
+		lower(&s.Faults[i].On)
+	}
+	for _, b := range s.Byzantine {
+		for i := range b.Behaviours {
+			lower(&b.Behaviours[i])
+		}
+	}
+}
+
+func lower[T ~string](word *T) { *word = T(strings.ToLower(string(*word))) }
 
 // TOML spells the scenario as a file, leaving out what has its default.
 func (s *Scenario) TOML() string {
