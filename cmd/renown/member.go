@@ -145,7 +145,7 @@ func (s *signer) label(key chain.PubKey) string {
 }
 
 func (s *signer) find(text string) (chain.PubKey, error) {
-	text = strings.TrimSpace(text)
+	text = textfile.Compose(strings.TrimSpace(text))
 	var key chain.PubKey
 	if textfile.ParseBytes(text, key[:]) == nil {
 		return key, nil

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/rpc/api"
@@ -30,6 +31,8 @@ func (c *Client) Operator(key ed25519.PrivateKey, genesis chain.Hash) *Operator 
 
 // Order returns once the node's agent has taken the order. Its refusal is an *api.Error.
 func (o *Operator) Order(ctx context.Context, order []byte) error {
+	// Agents compare names byte for byte.
+	order = textfile.ComposeJSON(order)
 	if o.next.Challenge != "" {
 		// It may have expired, or be from before a restart. Nothing has happened then.
 		err := o.answer(ctx, order)
@@ -57,13 +60,13 @@ func (o *Operator) answer(ctx context.Context, order []byte) error {
 // Points gives every point, or one with up to so many of its earlier changes.
 // Height 0 is the one being decided.
 func (c *Client) Points(ctx context.Context, point string, history int, height chain.Height) (p api.Points, err error) {
-	err = c.Call(ctx, "points", atHeight(Params{"point": point, "history": strconv.Itoa(history)}, height), &p)
+	err = c.Call(ctx, "points", atHeight(Params{"point": textfile.Compose(strings.TrimSpace(point)), "history": strconv.Itoa(history)}, height), &p)
 	return p, err
 }
 
 // ProtocolQuery asks the protocol a question of its own.
 func (c *Client) ProtocolQuery(ctx context.Context, topic string, params []byte, height chain.Height) (answer json.RawMessage, err error) {
-	err = c.Call(ctx, "protocol_query", atHeight(Params{"topic": topic, "params": string(params)}, height), &answer)
+	err = c.Call(ctx, "protocol_query", atHeight(Params{"topic": topic, "params": string(textfile.ComposeJSON(params))}, height), &answer)
 	return answer, err
 }
 
