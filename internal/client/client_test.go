@@ -14,7 +14,7 @@ import (
 	"github.com/renown-bft/renown/internal/rpc/api"
 )
 
-func serving(t *testing.T, handler http.HandlerFunc) *Client {
+func serving(t testing.TB, handler http.HandlerFunc) *Client {
 	t.Helper()
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)

@@ -1,9 +1,13 @@
 package client
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
+	"slices"
 	"testing"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -19,7 +23,7 @@ import (
 
 // colours is a chain that sets a colour to green, then to red, and falls idle.
 // It returns the proven answer after each block.
-func colours(t *testing.T) (*chaintest.Builder, map[chain.Height]abci.ResponseQuery) {
+func colours(t testing.TB) (*chaintest.Builder, map[chain.Height]abci.ResponseQuery) {
 	app, err := kvstore.Open(t.TempDir(), kvstore.Options{})
 	require.NoError(t, err)
 	defer app.Close()
@@ -43,8 +47,8 @@ func colours(t *testing.T) (*chaintest.Builder, map[chain.Height]abci.ResponseQu
 }
 
 // nodeOf serves the chain, one head a page, with the given answer to any query.
-func nodeOf(t *testing.T, b *chaintest.Builder, answer abci.ResponseQuery) *Client {
-	return serving(t, func(w http.ResponseWriter, r *http.Request) {
+func nodeOf(t testing.TB, b *chaintest.Builder, answer abci.ResponseQuery) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
 		var call struct {
 			Method string
 			Params struct {
@@ -61,13 +65,13 @@ func nodeOf(t *testing.T, b *chaintest.Builder, answer abci.ResponseQuery) *Clie
 			result = api.Heads{Heads: [][]byte{wire.EncodeHead(&f.Block.Head)}, Certificates: [][]byte{wire.EncodeCertificate(f.Certificate)}}
 		}
 		assert.NoError(t, json.NewEncoder(w).Encode(Params{"result": result}))
-	})
+	}
 }
 
 func TestProveBelievesOnlyTheGenesis(t *testing.T) {
 	b, answers := colours(t)
 	prove := func(answer abci.ResponseQuery, least chain.Height) (string, error) {
-		proven, err := nodeOf(t, b, answer).Prove(t.Context(), b.Chain, []byte("colour"), least)
+		proven, err := serving(t, nodeOf(t, b, answer)).Prove(t.Context(), b.Chain, []byte("colour"), least)
 		return fmt.Sprintf("%s at %d", proven.GetValue(), proven.GetHeight()), err
 	}
 	for height, want := range map[chain.Height]string{1: "green at 1", 2: "red at 2", 3: "red at 2"} {
@@ -91,4 +95,45 @@ func TestProveBelievesOnlyTheGenesis(t *testing.T) {
 	b.At(3).Final.Certificate.Endorsements[0].Sig[0] ^= 1
 	_, err = prove(answers[2], 0)
 	require.ErrorContains(t, err, "does not follow from the genesis")
+}
+
+// script answers each request with its next reply, and then fails.
+type script [][]byte
+
+func (s *script) RoundTrip(*http.Request) (*http.Response, error) {
+	if len(*s) == 0 {
+		return nil, io.ErrUnexpectedEOF
+	}
+	reply := (*s)[0]
+	*s = (*s)[1:]
+	return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(bytes.NewReader(reply))}, nil
+}
+
+// FuzzProve puts any bytes in place of one of an honest node's replies. What
+// Prove then gives must still be true of the height that it names.
+func FuzzProve(f *testing.F) {
+	b, answers := colours(f)
+	var honest script
+	recorded := serving(f, func(w http.ResponseWriter, r *http.Request) {
+		reply := httptest.NewRecorder()
+		nodeOf(f, b, answers[1])(reply, r)
+		honest = append(honest, reply.Body.Bytes())
+		fmt.Fprint(w, reply.Body)
+	})
+	_, err := recorded.Prove(f.Context(), b.Chain, []byte("colour"), 0)
+	require.NoError(f, err)
+	for i, reply := range honest {
+		f.Add(uint8(i), reply)
+	}
+	f.Fuzz(func(t *testing.T, which uint8, reply []byte) {
+		replies := slices.Clone(honest)
+		replies[int(which)%len(replies)] = reply
+		c := &Client{url: recorded.url, http: &http.Client{Transport: &replies}}
+		proven, err := c.Prove(t.Context(), b.Chain, []byte("colour"), 0)
+		if err == nil {
+			require.Equal(t, string(answers[chain.Height(proven.Height)].Value), string(proven.Value))
+		} else {
+			require.NotEqual(t, honest[int(which)%len(honest)], reply, err)
+		}
+	})
 }

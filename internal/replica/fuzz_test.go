@@ -25,6 +25,7 @@ type cluster struct {
 	domain   chain.Domain
 	replicas []*replica.Replica
 	finals   [][]chain.Final
+	start    chain.Time
 	elapsed  time.Duration
 	frames   []frame
 	// lossy loses frames, so that rounds time out and blocks are fetched.
@@ -45,7 +46,7 @@ func clusterStart(t testing.TB, protocol, members int) *ledger.State {
 }
 
 func newCluster(t testing.TB, state *ledger.State, lossy bool) *cluster {
-	c := &cluster{t: t, domain: state.Chain.Domain, finals: make([][]chain.Final, len(state.Members)), lossy: lossy}
+	c := &cluster{t: t, domain: state.Chain.Domain, start: state.Chain.Genesis.Time.Add(time.Hour), finals: make([][]chain.Final, len(state.Members)), lossy: lossy}
 	for _, m := range state.Members {
 		c.replicas = append(c.replicas, replica.New(
 			replica.Config{Signer: blankSigner(m.Key), RoundTimeout: time.Second, Mempool: mempool.DefaultLimits(), Run: 1},
@@ -75,7 +76,7 @@ func (c *cluster) post(from chain.MemberID, m message.Message, to ...chain.Membe
 
 func (c *cluster) step(id chain.MemberID, event replica.Event) {
 	var answers []replica.Event
-	wall := chaintest.Genesis(0).Time.Add(time.Hour + c.elapsed)
+	wall := c.start.Add(c.elapsed)
 	for _, effect := range c.replicas[id].Step(replica.Clock{Wall: wall, Elapsed: c.elapsed}, event) {
 		switch e := effect.(type) {
 		case replica.Send:
