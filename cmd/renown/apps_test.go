@@ -60,7 +60,7 @@ func TestADivergedNodeStopsAndRepairBringsItBack(t *testing.T) {
 	odd.app = &restless{wrongAt: 4}
 	startLocals(nodes...)
 	nodes[0].advance(8)
-	until(t, "it stops", func() bool { return odd.Err() != nil })
+	proctest.Until(t, "it stops", func() bool { return odd.Err() != nil })
 	for _, words := range []string{"block 5", fmt.Sprintf("%X", hashAfter(4, 0xAA)), fmt.Sprintf("%X", hashAfter(4, 0xBB)), "renown repair --home " + odd.Dir} {
 		require.ErrorContains(t, odd.Err(), words)
 	}

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
@@ -110,13 +109,6 @@ func stopLocals(nodes ...*local) {
 	}
 }
 
-func until(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(proctest.Patience); !holds(); time.Sleep(2 * time.Millisecond) {
-		require.True(t, time.Now().Before(deadline), "waiting until %s", what)
-	}
-}
-
 func (n *local) rpc() string { return n.Config.RPC.Listen }
 
 func (n *local) height() chain.Height { return n.Status().State.Height - 1 }
@@ -146,18 +138,18 @@ func (n *local) advance(to chain.Height) {
 func allReach(height chain.Height, nodes ...*local) {
 	for _, n := range nodes {
 		n.t.Helper()
-		until(n.t, fmt.Sprintf("%s has block %d", n.Dir, height), func() bool { return n.height() >= height })
+		proctest.Until(n.t, fmt.Sprintf("%s has block %d", n.Dir, height), func() bool { return n.height() >= height })
 	}
 }
 
 func (n *local) awaitLog(text string) {
 	n.t.Helper()
-	until(n.t, "the log has "+text, func() bool { return strings.Contains(n.log.String(), text) })
+	proctest.Until(n.t, "the log has "+text, func() bool { return strings.Contains(n.log.String(), text) })
 }
 
 func (n *local) awaitNotReady(reason string) {
 	n.t.Helper()
-	until(n.t, "it is not ready, as "+reason, func() bool { return strings.Contains(n.status().Consensus.NotReady, reason) })
+	proctest.Until(n.t, "it is not ready, as "+reason, func() bool { return strings.Contains(n.status().Consensus.NotReady, reason) })
 }
 
 func atHeight[T any](n *local, route string, height chain.Height) (result T) {
@@ -183,5 +175,5 @@ func (n *local) decide(members int, by []*local, change ...string) {
 	for _, m := range by {
 		succeeds(n.t, append(append([]string{"member"}, change...), "--home", m.Dir, "--rpc", n.rpc())...)
 	}
-	until(n.t, "the change holds", func() bool { return n.status().Consensus.Members == members })
+	proctest.Until(n.t, "the change holds", func() bool { return n.status().Consensus.Members == members })
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/message"
 	"github.com/renown-bft/renown/internal/p2p"
+	"github.com/renown-bft/renown/internal/proctest"
 	"github.com/renown-bft/renown/internal/rpc/api"
 	"github.com/renown-bft/renown/internal/sigs"
 	"github.com/renown-bft/renown/internal/wire"
@@ -70,7 +71,7 @@ func TestHeavyANodeCatchesUpDespiteAFalseHeight(t *testing.T) {
 	cut.Signal(syscall.SIGSTOP)
 	// Once the links have dropped, no block waits in a queue for it.
 	for _, n := range others {
-		until(t, "the link drops", func() bool { return !n.linkedTo(nodes[3]) })
+		proctest.Until(t, "the link drops", func() bool { return !n.linkedTo(nodes[3]) })
 	}
 	others[0].advance(others[0].height() + 2000)
 	cut.Signal(syscall.SIGCONT)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/proctest"
 	"github.com/renown-bft/renown/internal/protocol/catalog"
 	"github.com/renown-bft/renown/internal/rpc"
 	"github.com/renown-bft/renown/internal/rpc/api"
@@ -50,7 +51,7 @@ func changeMembers(t *testing.T, protocol string) {
 	startLocals(up...)
 	first.awaitNotReady("this node is not a member")
 	// A founder that is away earns a record which a fresh start would lose.
-	until(t, "node3 is missing", func() bool {
+	proctest.Until(t, "node3 is missing", func() bool {
 		hub.advance(hub.height() + 1)
 		return hub.Status().State.Attendance(3).Missing
 	})
@@ -73,7 +74,7 @@ func changeMembers(t *testing.T, protocol string) {
 
 	// Without node3, a quorum of all members now needs each newcomer.
 	hub.decide(6, up[:4], "add", filepath.Join(second.Dir, home.CardFile))
-	until(t, "the newcomers, whose addresses no config has, link", func() bool { return first.linkedTo(second) })
+	proctest.Until(t, "the newcomers, whose addresses no config has, link", func() bool { return first.linkedTo(second) })
 	allReach(second.commit("through=newcomer"), up...)
 
 	hub.decide(5, up, "remove", "node2")
@@ -114,7 +115,7 @@ func TestARemovedMemberLosesItsLinks(t *testing.T) {
 	nodes[0].Config.RoundTimeout = 50 * time.Millisecond
 	startLocals(nodes...)
 	nodes[0].decide(1, nodes, "remove", "node1")
-	until(t, "the link is cut", func() bool { return !nodes[0].linkedTo(nodes[1]) })
+	proctest.Until(t, "the link is cut", func() bool { return !nodes[0].linkedTo(nodes[1]) })
 }
 
 // updater gives the validator updates that a block's transaction names.

@@ -31,7 +31,7 @@ import (
 // awaitSnapshot commits until each node has one from a height on, and the block after it.
 func awaitSnapshot(from chain.Height, nodes ...*local) {
 	for _, n := range nodes {
-		until(n.t, "there is a snapshot", func() bool {
+		proctest.Until(n.t, "there is a snapshot", func() bool {
 			nodes[0].advance(nodes[0].height() + 1)
 			files, err := filepath.Glob(filepath.Join(n.DataDir(), "kvstore", "snapshots", "*.snapshot"))
 			return err == nil && slices.ContainsFunc(files, func(path string) bool {
@@ -70,7 +70,7 @@ func TestArchivePrunedRestartedAndJoinedNodesAgree(t *testing.T) {
 	var refusal *api.Error
 	require.ErrorAs(t, joined.client.Call(t.Context(), "broadcast_tx_sync", client.Params{"tx": []byte("early=1")}, new(api.Receipt)), &refusal)
 	require.Equal(t, api.AlreadyCommitted, refusal.Code)
-	until(t, "the joined node leads", func() bool {
+	proctest.Until(t, "the joined node leads", func() bool {
 		joined.advance(joined.height() + 1)
 		return joined.Status().State.Attendance(3).Act == protocol.Led
 	})
@@ -80,7 +80,7 @@ func TestArchivePrunedRestartedAndJoinedNodesAgree(t *testing.T) {
 	require.Positive(t, report.Blocks)
 	startLocals(joined)
 
-	until(t, "blocks are pruned", func() bool { return pruned.status().Sync.Earliest > early.Height })
+	proctest.Until(t, "blocks are pruned", func() bool { return pruned.status().Sync.Earliest > early.Height })
 	byHash := client.Params{"hash": early.Hash}
 	require.NoError(t, archive.client.Call(t.Context(), "tx", byHash, new(struct{})))
 	require.Error(t, pruned.client.Call(t.Context(), "tx", byHash, new(struct{})))
@@ -178,7 +178,7 @@ func stocked(t *testing.T, sources []*source) *proctest.Node {
 	nodes[0].advance(interval + 1)
 	allReach(interval+1, nodes...)
 	for _, s := range sources {
-		until(t, "the snapshot is made", func() bool {
+		proctest.Until(t, "the snapshot is made", func() bool {
 			listed, err := s.App.ListSnapshots(t.Context(), nil)
 			return err == nil && len(listed.Snapshots) > 0
 		})

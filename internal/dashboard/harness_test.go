@@ -3,7 +3,6 @@ package dashboard_test
 import (
 	"encoding/json"
 	"io"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -17,7 +16,6 @@ import (
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/dashboard"
-	"github.com/renown-bft/renown/internal/devnet"
 	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/metrics"
@@ -109,23 +107,11 @@ const token = "open-sesame"
 // writeHomes lays out four members that want the token.
 func writeHomes(t *testing.T, protocol string) []*home.Home {
 	t.Helper()
-	dir := t.TempDir()
-	_, err := devnet.Write(dir, devnet.Spec{Nodes: 4, Protocol: protocol, BasePort: proctest.Ports(t, 8)})
-	require.NoError(t, err)
-	homes, err := devnet.Load(dir)
-	require.NoError(t, err)
+	homes := proctest.Homes(t, 4, protocol)
 	for _, h := range homes {
 		h.Config.RPC.Token = token
 	}
 	return homes
-}
-
-func up(t *testing.T, homes []*home.Home) *devnet.Network {
-	t.Helper()
-	n, err := devnet.Start(t.Context(), homes, slog.New(slog.DiscardHandler), "test")
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, n.Stop()) })
-	return n
 }
 
 type answer struct {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/dashboard"
+	"github.com/renown-bft/renown/internal/proctest"
 	"github.com/renown-bft/renown/internal/protocol"
 	"github.com/renown-bft/renown/internal/protocol/protocoltest"
 )
@@ -31,7 +32,7 @@ func row(id int, selector string) string {
 
 func TestHeavyAnOperatorSendsStopsAndStarts(t *testing.T) {
 	homes := writeHomes(t, "renown")
-	network, b := up(t, homes), newBrowser(t)
+	network, b := proctest.Up(t, homes), newBrowser(t)
 	b.open(homes[0].Config.RPC.Listen)
 	b.see("#health", "Healthy")
 

@@ -13,6 +13,7 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/engine"
 	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/proctest"
 )
 
 // commit sends a transaction as the page does, and returns its block.
@@ -30,7 +31,7 @@ func commit(t *testing.T, h *home.Home, tx string) chain.Height {
 
 func TestFromABlockDownToATransaction(t *testing.T) {
 	homes := writeHomes(t, "renown")
-	up(t, homes)
+	proctest.Up(t, homes)
 	h, long := homes[0], "k="+strings.Repeat("€", 100)
 	text, binary := commit(t, h, long), commit(t, h, "b=\xff\x00")
 	for path, want := range map[string]string{
@@ -58,7 +59,7 @@ func TestFromABlockDownToATransaction(t *testing.T) {
 
 func TestThePageStartsEvenItsOwnMemberAgain(t *testing.T) {
 	homes := writeHomes(t, "renown")
-	up(t, homes)
+	proctest.Up(t, homes)
 	h := homes[0]
 	guarded := func() {
 		t.Helper()

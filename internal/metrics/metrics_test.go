@@ -3,7 +3,6 @@ package metrics_test
 import (
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -28,16 +27,7 @@ import (
 )
 
 func up(t *testing.T) *devnet.Network {
-	t.Helper()
-	dir := t.TempDir()
-	_, err := devnet.Write(dir, devnet.Spec{Nodes: 4, Protocol: catalog.Default().Name, BasePort: proctest.Ports(t, 8)})
-	require.NoError(t, err)
-	homes, err := devnet.Load(dir)
-	require.NoError(t, err)
-	n, err := devnet.Start(t.Context(), homes, slog.New(slog.DiscardHandler), "test")
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, n.Stop()) })
-	return n
+	return proctest.Up(t, proctest.Homes(t, 4, catalog.Default().Name))
 }
 
 // get gives a reply's body, or else the error's text.

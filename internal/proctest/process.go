@@ -1,5 +1,5 @@
-// Package proctest runs the renown command as real processes, for tests: on
-// free loopback ports, in temporary directories, and never beyond the test.
+// Package proctest runs real nodes for tests, as processes or within the test's
+// own: on free loopback ports, in temporary directories, and never beyond the test.
 package proctest
 
 import (
