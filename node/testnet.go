@@ -17,7 +17,7 @@ const (
 
 // WriteTestnet makes the homes of a new network under dir, for trying an
 // application out. Its members use the default protocol, and loopback ports
-// that are free now.
+// that are free now. It overwrites nothing.
 func WriteTestnet(dir string, members int) (homes []string, err error) {
 	spec := devnet.Spec{Nodes: members, Protocol: catalog.Default().Name}
 	for range portDraws {

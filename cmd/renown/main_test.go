@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/require"
 
+	"github.com/renown-bft/renown/internal/buildinfo"
 	"github.com/renown-bft/renown/internal/proctest"
 )
 
@@ -102,5 +103,5 @@ func TestControlCharactersNeverReachTheTerminal(t *testing.T) {
 }
 
 func TestVersion(t *testing.T) {
-	require.Equal(t, thisBuild(), reported[build](t, "version"))
+	require.Equal(t, buildinfo.This(), reported[buildinfo.Build](t, "version"))
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/renown-bft/renown/internal/buildinfo"
 	"github.com/renown-bft/renown/internal/engine"
 	"github.com/renown-bft/renown/internal/home"
 )
@@ -38,7 +39,7 @@ outranks the home's config.toml for this run.`,
 		override(cmd, "round-timeout", &h.Config.RoundTimeout, given.RoundTimeout)
 		override(cmd, "index", &h.Config.Index, given.Index)
 		override(cmd, "log-level", &h.Config.Log.Level, given.Log.Level)
-		e, err := engine.Start(cmd.Context(), engine.Options{Home: h, Version: thisBuild().Version, Log: h.Config.Log.Logger(cmd.ErrOrStderr())})
+		e, err := engine.Start(cmd.Context(), engine.Options{Home: h, Version: buildinfo.This().Version, Log: h.Config.Log.Logger(cmd.ErrOrStderr())})
 		if err != nil {
 			return unlessInterrupted(cmd, err)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/renown-bft/renown/internal/buildinfo"
 	"github.com/renown-bft/renown/internal/dashboard"
 	"github.com/renown-bft/renown/internal/devnet"
 	"github.com/renown-bft/renown/internal/home"
@@ -40,7 +41,7 @@ makes the network in the directory, and later ones resume it. Ctrl-C stops it.`,
 		if !*verbose {
 			log.Level = "error"
 		}
-		network, err := devnet.Start(cmd.Context(), homes, log.Logger(cmd.ErrOrStderr()), thisBuild().Version)
+		network, err := devnet.Start(cmd.Context(), homes, log.Logger(cmd.ErrOrStderr()), buildinfo.This().Version)
 		if err != nil {
 			return unlessInterrupted(cmd, err)
 		}

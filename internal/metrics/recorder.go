@@ -36,7 +36,7 @@ type Recorder struct {
 	all                     []prometheus.Collector
 	interval, latency, size prometheus.Observer
 	voteSync, blockSync     prometheus.Observer
-	laterRounds             prometheus.Counter
+	failedRounds            prometheus.Counter
 	notices                 map[replica.NoticeKind]prometheus.Counter
 	accepted                prometheus.Counter
 	dropped, refused        *prometheus.CounterVec
@@ -52,7 +52,7 @@ func NewRecorder() *Recorder {
 	syncs := r.histogram("disk_sync_seconds", "Time to put a vote or a final block on disk.", seconds, "of")
 	r.voteSync, r.blockSync = syncs.WithLabelValues("vote"), syncs.WithLabelValues("block")
 
-	r.laterRounds = r.counter("failed_rounds_total", "Rounds that ended without a final block, as the blocks' certificates show.")
+	r.failedRounds = r.counter("failed_rounds_total", "Rounds that ended without a final block, as the blocks' certificates show.")
 	r.notices = map[replica.NoticeKind]prometheus.Counter{
 		replica.TimedOut:      r.counter("timeouts_total", "Rounds on which this node gave up."),
 		replica.FellBack:      r.counter("mesh_fallbacks_total", "Rounds in which this node left the route for the mesh."),
@@ -93,7 +93,7 @@ func (r *Recorder) Block(f chain.Final, before *ledger.State, catchingUp bool) {
 		r.interval.Observe(h.Time.Sub(before.Time).Seconds())
 	}
 	r.size.Observe(float64(f.Block.Txs.Size()))
-	r.laterRounds.Add(float64(f.Certificate.Round))
+	r.failedRounds.Add(float64(f.Certificate.Round))
 
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -2,14 +2,13 @@ package metrics
 
 import (
 	"net/http"
-	"runtime"
-	"runtime/debug"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/renown-bft/renown/internal/buildinfo"
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/p2p"
@@ -50,7 +49,8 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(ch chan<- prometheus.Metric) {
 	out, status, totals := scrape(ch), c.Status(), c.Recorder.Totals()
-	out.gauge("build_info", "The build, in its labels.", "version", "commit", "go")(1, c.Version, commit(), runtime.Version())
+	build := buildinfo.This()
+	out.gauge("build_info", "The build, in its labels.", "version", "commit", "go")(1, c.Version, build.Commit, build.Go)
 	out.gauge("node_info", "The node, in its labels.", "name", "chain_id", "protocol")(1, c.Name, c.Chain.Genesis.ChainID, c.Chain.Definition.Name)
 	out.gauge("ready", "1 while /ready answers 200.")(bit(status.NotReady == nil))
 	out.gauge("catching_up", "1 while the node fetches old blocks or a snapshot.")(bit(status.CatchingUp))
@@ -162,15 +162,4 @@ func bit(b bool) float64 {
 		return 1
 	}
 	return 0
-}
-
-func commit() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, s := range info.Settings {
-			if s.Key == "vcs.revision" {
-				return s.Value
-			}
-		}
-	}
-	return "unknown"
 }
