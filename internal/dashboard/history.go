@@ -126,7 +126,7 @@ func (t *tracker) see(state *ledger.State) {
 			t.compare(state, id, standing)
 		}
 		m.known, m.standing, m.missing, m.offence = true, standing, attendance.Missing, attendance.Offence
-		scores[i] = new(points(standing.Score))
+		scores[i] = new(scoreOf(standing.Score))
 	}
 	// The newest sample is always the present, and stays once it is far enough from the last.
 	if n := len(t.samples); n > 1 && t.samples[n-1].time.Sub(t.samples[n-2].time) < sampleGap {
@@ -139,7 +139,7 @@ func (t *tracker) compare(state *ledger.State, id chain.MemberID, now protocol.S
 	m, attendance := &t.members[id], state.Attendance(id)
 	c := change{
 		Member: id, From: t.state.Height, Height: state.Height - 1, TimeMs: state.Time.Std().UnixMilli(),
-		OldRole: m.standing.Role, Role: now.Role, OldScore: points(m.standing.Score), Score: points(now.Score), Why: now.Why,
+		OldRole: m.standing.Role, Role: now.Role, OldScore: scoreOf(m.standing.Score), Score: scoreOf(now.Score), Why: now.Why,
 	}
 	switch {
 	case attendance.Offence != m.offence:

@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/protocol"
 	"github.com/renown-bft/renown/internal/route"
 	"github.com/renown-bft/renown/internal/rpc"
@@ -73,17 +72,12 @@ type site struct {
 	Signers []chain.MemberID `json:"signers"`
 }
 
-func chartOf(state *ledger.State) (protocol.Charted, bool) {
-	charted, ok := state.Protocol.(protocol.Charted)
-	return charted, ok
-}
-
 func (v *View) chart(*http.Request) (chart, error) {
 	state, err := v.state()
 	if err != nil {
 		return chart{}, err
 	}
-	charted, ok := chartOf(state)
+	charted, ok := state.Protocol.(protocol.Charted)
 	if !ok {
 		return chart{}, errors.New("this network's protocol has no map")
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/ledger"
+	"github.com/renown-bft/renown/internal/protocol"
 	"github.com/renown-bft/renown/internal/rpc"
 )
 
@@ -72,8 +73,11 @@ const (
 	bad  level = "bad"
 )
 
-// setAside has the roles by which protocols say that they hold something against a member.
-var setAside = map[string]level{"missing": bad, "benched": bad, "excluded": bad, "on probation": warn, "muted": warn}
+// setAside grades the roles of punished members.
+var setAside = map[string]level{
+	protocol.RoleMissing: bad, protocol.RoleBenched: bad, protocol.RoleExcluded: bad,
+	protocol.RoleOnProbation: warn, protocol.RoleMuted: warn,
+}
 
 func (m *member) level() level {
 	switch byRole := setAside[m.Role]; {
@@ -117,7 +121,7 @@ func (v *View) look() snapshot {
 			s.Height = state.Height - 1
 		}
 		s.Members, s.Route, s.Blocks = membersOf(&status, n.Self), pictureOf(&status), v.recentBlocks(state)
-		_, s.Charted = chartOf(state)
+		_, s.Charted = state.Protocol.(protocol.Charted)
 	}
 	s.Health = healthOf(&status, s.Members)
 	return s
@@ -133,7 +137,7 @@ func membersOf(status *rpc.Status, self chain.PubKey) (members []member) {
 	for _, id := range state.Members.Voters().IDs() {
 		m, standing := state.Members[id], state.Protocol.Standing(id)
 		row := member{
-			ID: id, Name: m.Label(), Address: m.Key.Address().String(), Role: standing.Role, Score: points(standing.Score), Why: standing.Why,
+			ID: id, Name: m.Label(), Address: m.Key.Address().String(), Role: standing.Role, Score: scoreOf(standing.Score), Why: standing.Why,
 			Missing: state.Attendance(id).Missing, Unlinked: !linked[m.Key] && !observer,
 		}
 		row.Level = row.level()
@@ -142,7 +146,7 @@ func membersOf(status *rpc.Status, self chain.PubKey) (members []member) {
 	return members
 }
 
-func points(millionths int64) float64 { return float64(millionths) / 1e6 }
+func scoreOf(millionths int64) float64 { return float64(millionths) / 1e6 }
 
 func healthOf(status *rpc.Status, members []member) health {
 	if status.NotReady != nil {

@@ -46,7 +46,7 @@ func (w *world) release() {
 	if w.watch.holds--; w.watch.holds > 0 {
 		return
 	}
-	w.watch.phase, w.result.CalmAt = calm, w.now
+	w.watch.phase = calm
 	// The goal lies past every block that may have been final before now.
 	w.watch.goal = chain.Height(w.plan.Blocks) + 1
 	if w.now > 0 {

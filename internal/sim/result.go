@@ -32,10 +32,10 @@ type Result struct {
 	// Latencies are from each write to its receipt, the shortest first.
 	Latencies []time.Duration
 	Paths     map[Path]int
-	// CalmAt is when the faults stopped, and Took when the run ended.
-	CalmAt, Took time.Duration
-	Steps        int64
-	Digest       chain.Hash
+	// Took is when the run ended.
+	Took   time.Duration
+	Steps  int64
+	Digest chain.Hash
 
 	tallies []Tally // by height, from 1
 }

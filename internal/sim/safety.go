@@ -139,7 +139,7 @@ func (w *world) reread(n *node, s *ledger.State) *ledger.State {
 
 // signed is all that an honest key has promised and signed, over all its lives.
 type signed struct {
-	votes map[slot]ballot
+	votes map[slot]pledge
 	// newest is the last round in which it signed, and whether it gave that up.
 	newest   slot
 	timedOut bool
@@ -151,7 +151,7 @@ type slot struct {
 	kind   chain.VoteKind
 }
 
-type ballot struct {
+type pledge struct {
 	says           claim
 	synced, signed bool
 }
@@ -165,9 +165,9 @@ func slotOf(v *chain.Vote) slot { return slot{v.Height, v.Round, v.Kind} }
 
 func claimOf(v *chain.Vote) claim { return claim{v.Block, v.First, v.LockRound} }
 
-func (s *signed) put(at slot, b ballot) {
+func (s *signed) put(at slot, b pledge) {
 	if s.votes == nil {
-		s.votes = map[slot]ballot{}
+		s.votes = map[slot]pledge{}
 	}
 	s.votes[at] = b
 }
@@ -210,7 +210,7 @@ func (w *world) checkSigning(n *node, v *chain.Vote) {
 	case !b.synced || b.says != claimOf(v):
 		w.violate(Unsynced, "node %d signed a %s at height %d, round %d that is not on its disk", n.index, v.Kind, v.Height, v.Round)
 	}
-	s.put(at, ballot{says: claimOf(v), synced: b.synced, signed: true})
+	s.put(at, pledge{says: claimOf(v), synced: b.synced, signed: true})
 	if !past {
 		s.newest, s.timedOut = at, v.Kind == chain.Timeout || same && s.timedOut
 	}
