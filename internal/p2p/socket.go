@@ -5,6 +5,8 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+
+	"github.com/renown-bft/renown/internal/sockets"
 )
 
 const (
@@ -30,7 +32,9 @@ type socket struct {
 	closed  chan struct{}
 }
 
-func newSocket(conn net.Conn) *socket { return &socket{Conn: conn, closed: make(chan struct{})} }
+func newSocket(conn net.Conn) *socket {
+	return &socket{Conn: sockets.Direct(conn), closed: make(chan struct{})}
+}
 
 func (s *socket) Close() (err error) {
 	s.closing.Do(func() {

@@ -18,6 +18,7 @@ import (
 	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/rpc/comet"
 	"github.com/renown-bft/renown/internal/rpc/quota"
+	"github.com/renown-bft/renown/internal/sockets"
 	"github.com/renown-bft/renown/internal/store"
 )
 
@@ -123,7 +124,7 @@ type connKey struct{}
 // Serve answers clients until ctx ends or the listener fails, and closes the
 // listener. Once it returns, nothing reads the store or calls the engine.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
-	s.address = listener.Addr().String()
+	s.address, listener = listener.Addr().String(), sockets.Listener(listener)
 	if s.cfg.TLS != nil {
 		// HTTP/2 would put many requests on a connection, outside the limit on those.
 		config := s.cfg.TLS.Clone()

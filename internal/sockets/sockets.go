@@ -1,0 +1,21 @@
+// Package sockets makes a TCP connection's reads and writes cheaper.
+//
+// Go treats each as a system call that may block: it wakes its monitor thread,
+// which then polls every 20 µs and moves the caller's work to another thread.
+// Go's sockets never block, so on Linux this package skips all that.
+package sockets
+
+import "net"
+
+// Listener gives every connection that it accepts to Direct.
+func Listener(l net.Listener) net.Listener { return listener{l} }
+
+type listener struct{ net.Listener }
+
+func (l listener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return Direct(conn), nil
+}
