@@ -30,7 +30,7 @@ func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool) (evicted 
 	p.window.Add(height, block.Txs.Hashes)
 	moved := false
 	for i := range block.Txs.Hashes {
-		p.live.warm(block.Txs.Hashes, i, true)
+		p.live.warm(block.Txs.Hashes, i)
 		moved = p.remove(&block.Txs.Hashes[i], height) || moved
 	}
 	var leftOut []*batch

@@ -54,7 +54,7 @@ type Pool struct {
 	limits  Limits
 	members int
 
-	live    *table[place]
+	live    *table
 	window  *Window
 	queue   []*batch // taken, oldest first
 	bytes   int64
@@ -110,7 +110,7 @@ func (b *batch) ready() bool { return b.left > 0 && b.gas != nil }
 func New(limits Limits, run message.Run, window *Window) *Pool {
 	return &Pool{
 		limits: limits, members: 1, window: window, readyAt: Never, own: outbox{run: run},
-		live: newTable[place](), named: map[chain.Hash]*batch{}, streams: map[chain.MemberID]*stream{},
+		live: newTable(), named: map[chain.Hash]*batch{}, streams: map[chain.MemberID]*stream{},
 	}
 }
 
@@ -193,12 +193,12 @@ func (p *Pool) take(b *batch, now time.Duration) {
 	p.queue = append(p.queue, b)
 }
 
-// warm readies the look-ups that a new transaction needs; see table.warm.
+// warm readies the look-ups that a new transaction needs; see probe.
 func (p *Pool) warm(txs []chain.Hash, i int) {
 	if i%warmRun == 0 {
-		p.window.old.warm(txs, i, false)
-		p.window.young.warm(txs, i, false)
-		p.live.warm(txs, i, true)
+		p.window.old.warm(txs, i)
+		p.window.young.warm(txs, i)
+		p.live.warm(txs, i)
 	}
 }
 

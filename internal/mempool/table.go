@@ -1,66 +1,27 @@
 package mempool
 
-import (
-	"encoding/binary"
-	"hash/maphash"
-	"math/bits"
+import "github.com/renown-bft/renown/internal/chain"
 
-	"github.com/renown-bft/renown/internal/chain"
-)
-
-// table maps transactions to values, by linear probing. Under load nearly every
-// look-up misses the processor's cache, which made the built-in map a quarter of
-// a node's work. Here a small array of tags settles most of them, and warm lets
-// a whole batch's misses overlap.
-//
-// Like the built-in map it has a random seed against crafted collisions. It
-// cannot be iterated, so the seed never shows.
-type table[V any] struct {
-	seed  uint64    // odd
-	tags  []uint8   // a byte of each slot's key; 0 for an empty slot
-	slots []slot[V] // a power of two, at most half full
+// table maps pending transactions to their places.
+type table struct {
+	probe
+	slots []slot // at most half full
 	count int
-	sink  uint64 // keeps warm's loads from being optimised away
 }
 
-type slot[V any] struct {
+type slot struct {
 	key   fingerprint
-	value V
+	place place
 }
 
-// fingerprint is half a hash. Finding a second transaction for
-// a given one takes 2^128 tries, and a pair made to collide only harms its maker.
-type fingerprint [2]uint64
+// A table above roomySlots gives memory back as it empties.
+const roomySlots = 1 << 18
 
-const (
-	minSlots = 8
-	// A table above roomySlots gives memory back as it empties.
-	roomySlots = 1 << 18
-	// warmRun is how many transactions to warm at a time, so that they stay cached.
-	warmRun = 256
-)
-
-func fingerprintOf(tx *chain.Hash) fingerprint {
-	return fingerprint{binary.LittleEndian.Uint64(tx[:]), binary.LittleEndian.Uint64(tx[8:])}
-}
-
-func (f fingerprint) tag() uint8 { return max(uint8(f[1]), 1) }
-
-func newTable[V any]() *table[V] {
-	t := &table[V]{seed: maphash.String(maphash.MakeSeed(), "") | 1}
-	t.resize(minSlots)
-	return t
-}
-
-// home is Dietzfelbinger's multiply-shift hash.
-func (t *table[V]) home(key fingerprint) int {
-	place, _ := bits.Mul64(key[0]*t.seed, uint64(len(t.tags)))
-	return int(place)
-}
+func newTable() *table { return &table{probe: newProbe(), slots: make([]slot, minSlots)} }
 
 // locate returns the key's slot, or the empty one in which it belongs.
-func (t *table[V]) locate(key fingerprint) (at int, found bool) {
-	for at = t.home(key); t.tags[at] != 0; at = (at + 1) & (len(t.tags) - 1) {
+func (t *table) locate(key fingerprint) (at int, found bool) {
+	for at = t.home(key); t.tags[at] != 0; at = t.next(at) {
 		if t.tags[at] == key.tag() && t.slots[at].key == key {
 			return at, true
 		}
@@ -68,76 +29,64 @@ func (t *table[V]) locate(key fingerprint) (at int, found bool) {
 	return at, false
 }
 
-// warm loads the tags of the next run of transactions, if i begins one, and
-// their slots too if they are about to be used.
-func (t *table[V]) warm(txs []chain.Hash, i int, slots bool) {
-	if i%warmRun != 0 {
-		return
-	}
-	var sum uint64
-	for j := i; j < min(i+warmRun, len(txs)); j++ {
-		home := t.home(fingerprintOf(&txs[j]))
-		if sum += uint64(t.tags[home]); slots {
-			sum += t.slots[home].key[0]
-		}
+// warm loads the tags and slots of the run that begins at i.
+func (t *table) warm(txs []chain.Hash, i int) {
+	run, sum := runAt(txs, i), t.sink
+	for j := range run {
+		home := t.home(fingerprintOf(&run[j]))
+		sum += uint64(t.tags[home]) + t.slots[home].key[0]
 	}
 	t.sink = sum
 }
 
-func (t *table[V]) get(tx *chain.Hash) (value V, found bool) {
+func (t *table) get(tx *chain.Hash) (p place, found bool) {
 	at, found := t.locate(fingerprintOf(tx))
 	if found {
-		value = t.slots[at].value
+		p = t.slots[at].place
 	}
-	return value, found
+	return p, found
 }
 
 // add enters a transaction and reports true, unless it is there already.
-func (t *table[V]) add(tx *chain.Hash, value V) bool {
+func (t *table) add(tx *chain.Hash, p place) bool {
 	if 2*(t.count+1) > len(t.slots) {
 		t.resize(2 * len(t.slots))
 	}
 	key := fingerprintOf(tx)
 	at, found := t.locate(key)
 	if !found {
-		t.tags[at], t.slots[at] = key.tag(), slot[V]{key, value}
+		t.tags[at], t.slots[at] = key.tag(), slot{key, p}
 		t.count++
 	}
 	return !found
 }
 
-// take removes a transaction and returns its value.
-func (t *table[V]) take(tx *chain.Hash) (value V, found bool) {
+// take removes a transaction and returns its place.
+func (t *table) take(tx *chain.Hash) (p place, found bool) {
 	hole, found := t.locate(fingerprintOf(tx))
 	if !found {
-		return value, false
+		return p, false
 	}
-	value, mask := t.slots[hole].value, len(t.slots)-1
+	p, mask := t.slots[hole].place, len(t.slots)-1
 	// Entries that had to step over the hole move back into it.
-	for i := (hole + 1) & mask; t.tags[i] != 0; i = (i + 1) & mask {
+	for i := t.next(hole); t.tags[i] != 0; i = t.next(i) {
 		if (i-t.home(t.slots[i].key))&mask >= (i-hole)&mask {
 			t.tags[hole], t.slots[hole], hole = t.tags[i], t.slots[i], i
 		}
 	}
-	t.tags[hole], t.slots[hole] = 0, slot[V]{}
+	t.tags[hole], t.slots[hole] = 0, slot{}
 	if t.count--; len(t.slots) > roomySlots && 16*t.count < len(t.slots) {
 		t.resize(len(t.slots) / 2)
 	}
-	return value, true
+	return p, true
 }
 
-// clear leaves the slots as they are, so it suits only values without pointers.
-func (t *table[V]) clear() {
-	clear(t.tags)
-	t.count = 0
-}
-
-func (t *table[V]) resize(size int) {
+func (t *table) resize(size int) {
 	tags, slots := t.tags, t.slots
-	t.tags, t.slots = make([]uint8, size), make([]slot[V], size)
+	t.tags, t.slots = make([]uint8, size), make([]slot, size)
 	for i, tag := range tags {
 		if tag != 0 {
-			at, _ := t.locate(slots[i].key)
+			at := t.vacancy(slots[i].key)
 			t.tags[at], t.slots[at] = tag, slots[i]
 		}
 	}

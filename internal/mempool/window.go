@@ -7,7 +7,7 @@ import "github.com/renown-bft/renown/internal/chain"
 // costs nothing for each transaction.
 type Window struct {
 	size         int
-	young, old   *table[chain.Height]
+	young, old   *generation
 	youngFrom    chain.Height
 	from, height chain.Height
 }
@@ -15,29 +15,25 @@ type Window struct {
 // NewWindow returns a window of at least size transactions, to be given every
 // block from a height on. From the chain's first block, give 0.
 func NewWindow(size int, from chain.Height) *Window {
-	return &Window{size: size, from: from, youngFrom: from, height: from - 1,
-		young: newTable[chain.Height](), old: newTable[chain.Height]()}
+	return &Window{size: size, from: from, youngFrom: from, height: from - 1, young: newGeneration(), old: newGeneration()}
 }
 
 // Add records the transactions of the next block. Empty blocks may be left out.
 func (w *Window) Add(height chain.Height, txs []chain.Hash) {
-	if w.young.count >= w.size {
-		w.old.clear()
+	if len(w.young.keys) >= w.size {
+		w.old.clear(len(w.young.keys))
 		w.young, w.old = w.old, w.young
 		w.from, w.youngFrom = w.youngFrom, height
 	}
-	for i := range txs {
-		w.young.warm(txs, i, true)
-		w.young.add(&txs[i], height)
-	}
+	w.young.add(height, txs)
 	w.height = height
 }
 
 func (w *Window) find(tx *chain.Hash) (chain.Height, bool) {
-	if h, ok := w.old.get(tx); ok {
+	if h, ok := w.old.find(tx); ok {
 		return h, true
 	}
-	return w.young.get(tx)
+	return w.young.find(tx)
 }
 
 // covers reports whether the window holds every block after the height.
