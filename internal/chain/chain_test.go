@@ -13,6 +13,18 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 )
 
+func TestLongListsHaveCometBFTsRoot(t *testing.T) {
+	var data [][]byte
+	for _, count := range []int{255, 256, 257, 512, 769, 1280, 20_001} {
+		for len(data) < count {
+			data = append(data, []byte{byte(len(data)), byte(len(data) >> 8)})
+		}
+		if root := chain.NewTxs(data).Root(); !bytes.Equal(root[:], cmt.ToTxs(data).Hash()) {
+			t.Errorf("the root of %d transactions differs", count)
+		}
+	}
+}
+
 func TestTransactionsMatchCometBFT(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		data := rapid.SliceOfN(rapid.SliceOfN(rapid.Byte(), 0, 300), 0, 40).Draw(t, "txs")

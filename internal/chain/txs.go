@@ -1,6 +1,9 @@
 package chain
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // MaxBlockTxs bounds the transactions of a block or batch, however small they are.
 const MaxBlockTxs = 1 << 18
@@ -63,4 +66,15 @@ func (t Txs) Leaves() []Hash {
 }
 
 // Root equals CometBFT's data hash of the same transactions.
-func (t Txs) Root() Hash { return MerkleRoot(t.Leaves()) }
+func (t Txs) Root() Hash {
+	// Whole subtrees are hashed one at a time, so their leaves need no allocation.
+	var leaves [256]Hash
+	roots := make([]Hash, 0, 64)
+	for run := range slices.Chunk(t.Hashes, len(leaves)) {
+		for i := range run {
+			leaves[i] = LeafHash(run[i][:])
+		}
+		roots = append(roots, MerkleRoot(leaves[:len(run)]))
+	}
+	return MerkleRoot(roots)
+}

@@ -36,8 +36,12 @@ type height struct {
 	synced bool
 }
 
-// recentBlocks is how many final blocks stay in memory for peers just behind.
-const recentBlocks = 4
+// The newest final blocks stay in memory for peers just behind: recentBlocks of
+// them, but beyond the last two only as many as hold recentBytes.
+const (
+	recentBlocks = 4
+	recentBytes  = 4 << 20
+)
 
 func (r *Replica) startHeight() {
 	s, self := r.state, r.peers.self
@@ -97,16 +101,24 @@ func (r *Replica) finish() {
 	}
 	before := r.state
 	r.state, r.parent = before.Apply(&block.Head), h.final
-	if len(r.recent) == recentBlocks {
-		r.recent = slices.Delete(r.recent, 0, 1)
-	}
-	r.recent = append(r.recent, block)
+	r.keepRecent(block)
 	r.emit(Execute{Final: chain.Final{Block: block, Certificate: h.final}, Before: before, After: r.state})
 	if r.state.Last.Reseated {
 		r.regroup()
 	} else if updates := block.Records.Updates.Validators; len(updates) > 0 && !before.First() {
 		_, why := before.Members.Update(updates)
 		r.notice(IgnoredUpdates, chain.Nobody, why)
+	}
+}
+
+func (r *Replica) keepRecent(block *chain.Block) {
+	r.recent = append(r.recent, block)
+	var size int64
+	for i, b := range slices.Backward(r.recent) {
+		if size += b.Txs.Size(); len(r.recent)-i > recentBlocks || len(r.recent)-i > 2 && size > recentBytes {
+			r.recent = slices.Delete(r.recent, 0, i+1)
+			return
+		}
 	}
 }
 
