@@ -39,6 +39,7 @@ outranks the home's config.toml for this run.`,
 		override(cmd, "round-timeout", &h.Config.RoundTimeout, given.RoundTimeout)
 		override(cmd, "index", &h.Config.Index, given.Index)
 		override(cmd, "log-level", &h.Config.Log.Level, given.Log.Level)
+		defer roomyHeap()()
 		e, err := engine.Start(cmd.Context(), engine.Options{Home: h, Version: buildinfo.This().Version, Log: h.Config.Log.Logger(cmd.ErrOrStderr())})
 		if err != nil {
 			return unlessInterrupted(cmd, err)

@@ -41,6 +41,7 @@ makes the network in the directory, and later ones resume it. Ctrl-C stops it.`,
 		if !*verbose {
 			log.Level = "error"
 		}
+		defer roomyHeap()()
 		network, err := devnet.Start(cmd.Context(), homes, log.Logger(cmd.ErrOrStderr()), buildinfo.This().Version)
 		if err != nil {
 			return unlessInterrupted(cmd, err)
