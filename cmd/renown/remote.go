@@ -83,7 +83,7 @@ func withAdvice(err error) error {
 func (r *remote) defaultTo(h *home.Home) {
 	if r.Address == "" {
 		rpc := h.Config.RPC
-		r.Address, r.Token, r.CAFile = rpcURL(rpc, rpc.Listen), cmp.Or(r.Token, rpc.Token), cmp.Or(r.CAFile, h.Path(rpc.TLSCert))
+		r.Address, r.Token, r.CertFile = rpcURL(rpc, rpc.Listen), cmp.Or(r.Token, rpc.Token), h.Path(rpc.TLSCert)
 	}
 }
 

@@ -5,8 +5,6 @@ package client
 import (
 	"bytes"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -32,6 +30,9 @@ type Options struct {
 	Token   string
 	// CAFile holds PEM certificates to trust in place of the system's.
 	CAFile string
+	// CertFile holds the node's own PEM certificate. Without a CAFile, that one
+	// alone is taken, whichever hosts it names.
+	CertFile string
 }
 
 // Client is safe for concurrent use. Each call lasts as long as its context allows.
@@ -57,15 +58,14 @@ func New(o Options) (*Client, error) {
 		return nil, fmt.Errorf("%q is not a node's address: want HOST:PORT, http://HOST:PORT or https://HOST:PORT", textfile.Clip(o.Address))
 	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 128, DisableCompression: true}
-	if o.CAFile != "" {
-		pem, err := textfile.Open(o.CAFile)
-		if err != nil {
-			return nil, err
-		}
-		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
-		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem.Text) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", o.CAFile)
-		}
+	switch {
+	case o.CAFile != "":
+		transport.TLSClientConfig, err = trusting(o.CAFile)
+	case o.CertFile != "":
+		transport.TLSClientConfig, err = pinning(o.CertFile)
+	}
+	if err != nil {
+		return nil, err
 	}
 	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	return &Client{url: u, token: strings.TrimSpace(o.Token), http: &http.Client{Transport: transport, CheckRedirect: stay}}, nil
