@@ -21,9 +21,25 @@ func (c *Client) Put(ctx context.Context, key, value string) (api.Receipt, error
 	receipt, err := c.Commit(ctx, []byte(key+"="+value))
 	refusal, refused := errors.AsType[*api.Error](err)
 	if refused && refusal.Code == api.AlreadyCommitted || err == nil && receipt.Height <= before.Sync.Height {
-		return c.Commit(ctx, kvstore.Rewrite([]byte(key), []byte(value), rand.Uint64()))
+		return c.putAgain(ctx, key, value)
 	}
 	return receipt, err
+}
+
+// putAgain sends the salted form to kvstore alone, as another app could take it for anything.
+func (c *Client) putAgain(ctx context.Context, key, value string) (api.Receipt, error) {
+	var info struct {
+		Response struct {
+			Data string `json:"data"`
+		} `json:"response"`
+	}
+	if err := c.Call(ctx, "abci_info", nil, &info); err != nil {
+		return api.Receipt{}, err
+	}
+	if info.Response.Data != "kvstore" {
+		return api.Receipt{}, fmt.Errorf("this very write is committed already, and runs only once; only Renown's kvstore can repeat one, and %s runs another app", c)
+	}
+	return c.Commit(ctx, kvstore.Rewrite([]byte(key), []byte(value), rand.Uint64()))
 }
 
 // Membership reads a kvstore's members and open proposals, from a node that
