@@ -1,6 +1,7 @@
 package devnet
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,12 +44,27 @@ func Start(ctx context.Context, homes []*home.Home, log *slog.Logger, version st
 	n := &Network{homes: homes, log: log, version: version, failed: make(chan error, 1), engines: make([]*engine.Engine, len(homes))}
 	n.standIns, n.board = make([]func() error, len(homes)), newBoard(n)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
-	for i := range homes {
-		if err := n.StartMember(ctx, i); err != nil {
-			return nil, errors.Join(err, n.Stop())
-		}
+	if err := n.startAll(ctx); err != nil {
+		return nil, errors.Join(err, n.Stop())
 	}
 	return n, nil
+}
+
+// startAll starts the members at once, so that on a slow disk the first does
+// not record the last as failed.
+func (n *Network) startAll(ctx context.Context) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	errs := make([]error, len(n.homes))
+	var starts sync.WaitGroup
+	for i := range n.homes {
+		starts.Go(func() {
+			errs[i] = n.start(ctx, i)
+			n.board.show(i, n.engines[i], nil)
+		})
+	}
+	starts.Wait()
+	return cmp.Or(errs...)
 }
 
 // Members lists them all, in the order of their homes.
