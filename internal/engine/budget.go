@@ -21,19 +21,32 @@ const (
 	refusalCost   = 5 * time.Microsecond
 )
 
+// batchBytes is what a batch takes beside its transactions.
+const batchBytes = 64
+
 const (
 	// idleShare is the part of one processor, as 1/idleShare, that a peer may use
 	// while no block is decided.
 	idleShare = 50
 	// maxRefusedDebt lets a peer's next 20,000 transactions be refused.
 	maxRefusedDebt = 100 * time.Millisecond
+	// serveShare is the same for reading old blocks to it, and maxServeDebt how far
+	// ahead of that it may ask.
+	serveShare   = 10
+	maxServeDebt = 50 * time.Millisecond
+	// stallPause is after how long without a block nothing counts as waste.
+	stallPause = 250 * time.Millisecond
 	// creditPause is how soon a peer over its limit is looked at again.
 	creditPause = 10 * time.Millisecond
 )
 
 // maxDebt is how far ahead of its allowance a peer may be. It covers most of a
 // full mempool, and bulk data stops first, so that it holds up no vote.
-var maxDebt = map[p2p.Lane]time.Duration{p2p.Bulk: 500 * time.Millisecond, p2p.Control: 750 * time.Millisecond}
+var maxDebt = [...]time.Duration{p2p.Bulk: 500 * time.Millisecond, p2p.Control: 750 * time.Millisecond}
+
+// maxWaste is the same for input that has not shown its use. It covers a block
+// of 21 MB, and two certificates of the largest membership.
+var maxWaste = [...]time.Duration{p2p.Bulk: 75 * time.Millisecond, p2p.Control: 30 * time.Millisecond}
 
 // budget bounds the processor time that each peer can take. No fixed rate would
 // suit both an idle chain and a busy one, so each final block allows every peer
@@ -46,9 +59,39 @@ type budget struct {
 
 type account struct {
 	key chain.PubKey
-	// frames is charged for all input, and refused for transactions that the app refuses.
-	frames, refused meter
-	warnedAt        atomic.Pointer[time.Time]
+	// frames is charged for all input, refused for transactions that the app
+	// refuses, and served for old blocks.
+	frames, refused, served meter
+	waste                   [len(maxWaste)]waste
+	unscreened              atomic.Int64 // its transactions that wait for CheckTx
+	// held is charged for pauses, and allows half of the time.
+	held     meter
+	warnedAt atomic.Pointer[time.Time]
+}
+
+// bill is what one frame has cost, and how much of that went on new
+// transactions or on blocks that this node lacks.
+type bill struct{ cost, useful time.Duration }
+
+// waste is a lane's debt for the rest, and belongs to that lane's reader.
+//
+// It keeps a flood from taking all of maxDebt at once. An honest peer's bursts
+// may look the same to a node that is stuck, which has no rate to protect, so it
+// counts only while blocks keep coming and can hold up nothing that they need.
+type waste struct {
+	meter
+	earned int64
+	since  time.Duration // when earned was first seen
+}
+
+func (w *waste) add(b *budget, elapsed, cost time.Duration) (debt time.Duration) {
+	if earned := b.earned.Load(); earned != w.earned {
+		w.earned, w.since = earned, elapsed
+	} else if elapsed-w.since >= stallPause {
+		w.paidAt = 0
+		return 0
+	}
+	return w.charge(b.allowance(elapsed), cost)
 }
 
 func (b *budget) account(key chain.PubKey) *account {
@@ -66,16 +109,21 @@ func (b *budget) allowance(elapsed time.Duration) time.Duration {
 
 func (e *Engine) allowance() time.Duration { return e.budget.allowance(time.Since(e.began)) }
 
+func (e *Engine) serveAllowance() time.Duration {
+	return time.Since(e.began)/serveShare + time.Duration(e.budget.earned.Load())
+}
+
 // meter holds the allowance at which a peer owes nothing.
 type meter struct {
 	mu     sync.Mutex
 	paidAt time.Duration
 }
 
-func (m *meter) charge(allowance, cost time.Duration) {
+func (m *meter) charge(allowance, cost time.Duration) (debt time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.paidAt = max(m.paidAt, allowance) + cost
+	return m.paidAt - allowance
 }
 
 func (m *meter) debt(allowance time.Duration) time.Duration {
@@ -85,7 +133,7 @@ func (m *meter) debt(allowance time.Duration) time.Duration {
 }
 
 func (b *budget) earn(f chain.Final) {
-	const ownVotes, frames, batchBytes = 4, 8, 64
+	const ownVotes, frames = 4, 8
 	records, signers := &f.Block.Records, f.Certificate.Endorsements
 	// Two certificates, and whatever the block records.
 	signatures := ownVotes + 2*len(signers) + len(records.Late) + 2*len(records.Evidence)
@@ -102,6 +150,11 @@ func (b *budget) earn(f chain.Final) {
 	txs := time.Duration(f.Block.Txs.Len())
 	carrying := txs*txCost + time.Duration(bytes)*byteCost
 	b.earned.Add(int64(time.Duration(signatures)*signatureCost + frames*frameCost + txs*(frameCost+batchBytes*byteCost) + 2*carrying))
+}
+
+// batchCost is no less than what a frame of these transactions is charged.
+func batchCost(txs chain.Txs) time.Duration {
+	return frameCost + time.Duration(batchBytes+txs.Size())*byteCost + time.Duration(txs.Len())*txCost
 }
 
 func countTxs(m message.Message) (count int) {
@@ -135,23 +188,74 @@ func literalTxs(s *message.Sketch) (count int) {
 // lost and the peer's own queue fills. It reports whether the node still runs.
 func (e *Engine) awaitCredit(a *account, lane p2p.Lane) bool {
 	for a.frames.debt(e.allowance()) > maxDebt[lane] {
-		e.warnOf(a, "it sends far more than the chain needs")
-		select {
-		case <-time.After(creditPause):
-		case <-e.ctx.Done():
+		if !e.hold(a, tooMuch) {
 			return false
 		}
 	}
 	return true
 }
 
+// Why a peer is slowed.
+const (
+	tooMuch    = "it sends far more than the chain needs"
+	refusedTxs = "the app refuses its transactions"
+	oldBlocks  = "it asks for old blocks without pause"
+)
+
+// settle charges for a frame. A pause for waste comes after it, so that the next
+// is not even decrypted.
+func (e *Engine) settle(a *account, lane p2p.Lane, b bill) {
+	elapsed, w := time.Since(e.began), &a.waste[lane]
+	a.frames.charge(e.budget.allowance(elapsed), b.cost)
+	if b.cost <= b.useful {
+		return
+	}
+	for debt := w.add(&e.budget, elapsed, b.cost-b.useful); debt > maxWaste[lane] && e.hold(a, tooMuch); {
+		debt = w.add(&e.budget, time.Since(e.began), 0)
+	}
+}
+
+// awaitServing keeps a request for blocks back until the earlier answers are paid for.
+func (e *Engine) awaitServing(a *account) {
+	for a.served.debt(e.serveAllowance()) > maxServeDebt {
+		if !e.hold(a, oldBlocks) {
+			return
+		}
+	}
+}
+
+// served charges a peer for the work on its answer since began.
+func (e *Engine) served(key chain.PubKey, began time.Time) {
+	e.budget.account(key).served.charge(e.serveAllowance(), time.Since(began))
+}
+
+// hold pauses a peer's lane once, and reports whether the node still runs. Only
+// pauses that fill most of a second or more are worth a warning.
+func (e *Engine) hold(a *account, reason string) bool {
+	if a.held.charge(time.Since(e.began)/2, creditPause) > time.Second/2 {
+		e.warnOf(a, reason)
+	}
+	select {
+	case <-time.After(creditPause):
+		return true
+	case <-e.ctx.Done():
+		return false
+	}
+}
+
 // takeBatch loses the batches of a peer whose transactions the app keeps
 // refusing. Its lane stays open, since it may be this node that is behind and
-// needs its blocks; an honest peer offers the batches again.
-func (e *Engine) takeBatch(a *account, event replica.Received) {
-	if a.refused.debt(e.allowance()) > maxRefusedDebt {
-		e.warnOf(a, "the app refuses its transactions")
-		return
+// needs its blocks; an honest peer offers the batches again. It returns
+// what the new transactions cost to receive.
+func (e *Engine) takeBatch(a *account, event replica.Received) (useful time.Duration) {
+	debt := a.refused.debt(e.allowance())
+	// After a refusal, what waits for a verdict may all be refused too.
+	for debt > 0 && time.Duration(a.unscreened.Load())*refusalCost > max(maxRefusedDebt-debt, 0) && e.hold(a, refusedTxs) {
+		debt = a.refused.debt(e.allowance())
+	}
+	if debt > maxRefusedDebt {
+		e.warnOf(a, refusedTxs)
+		return 0
 	}
 	e.backlog.wait(e.ctx)
 	e.drive(func(now replica.Clock) []replica.Effect {
@@ -159,10 +263,13 @@ func (e *Engine) takeBatch(a *account, event replica.Received) {
 		for _, effect := range effects {
 			if screen, ok := effect.(replica.Screen); ok {
 				e.budget.origins.Store(screen.Job, a)
+				a.unscreened.Add(int64(screen.Job.Txs.Len()))
+				useful += batchCost(screen.Job.Txs)
 			}
 		}
 		return effects
 	})
+	return useful
 }
 
 // screened charges a batch's origin for what the app has refused of it.
@@ -178,6 +285,7 @@ func (e *Engine) screened(job *mempool.Job, verdicts []mempool.Verdict) {
 		}
 	}
 	a.(*account).refused.charge(e.allowance(), cost)
+	a.(*account).unscreened.Add(-int64(job.Txs.Len()))
 }
 
 // warnOf speaks of each peer once a minute.

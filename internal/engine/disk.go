@@ -47,6 +47,7 @@ func (e *Engine) serveAll(requests []replica.Serve) error {
 			continue
 		}
 		e.clogged.Delete(key)
+		began := time.Now()
 		blocks, err := e.store.Finals(r.From, message.MaxFinals, message.FinalsBytes)
 		switch {
 		case err == nil:
@@ -57,6 +58,7 @@ func (e *Engine) serveAll(requests []replica.Serve) error {
 			// Damage to old blocks need not stop this node from deciding new ones.
 			e.log.Error("cannot serve stored blocks", "from", r.From, "reason", err)
 		}
+		e.served(key, began)
 	}
 	return nil
 }

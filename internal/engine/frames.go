@@ -63,22 +63,31 @@ func (e handler) Frame(key chain.PubKey, lane p2p.Lane, frame []byte) error {
 	if !e.awaitCredit(account, lane) {
 		return nil
 	}
-	cost := frameCost + time.Duration(len(frame))*byteCost
-	defer func() { account.frames.charge(e.allowance(), cost) }()
+	b := bill{cost: frameCost + time.Duration(len(frame))*byteCost}
+	if err := e.takeFrame(account, from, frame, &b); err != nil {
+		account.frames.charge(e.allowance(), b.cost)
+		return err
+	}
+	e.settle(account, lane, b)
+	return nil
+}
+
+func (e *Engine) takeFrame(account *account, from chain.MemberID, frame []byte, b *bill) error {
 	if snapshot.Owns(frame) {
-		return e.snapshotFrame(key, frame)
+		return e.snapshotFrame(account.key, frame)
 	}
 	m, err := wire.Decode(frame)
 	if err != nil {
 		return err
 	}
-	cost += time.Duration(countTxs(m)) * txCost
-	if replica.Obsolete(m, chain.Height(e.gauges.height.Load())) {
+	b.cost += time.Duration(countTxs(m)) * txCost
+	deciding, decoding := chain.Height(e.gauges.height.Load()), b.cost
+	if replica.Obsolete(m, deciding) {
 		return nil
 	}
-	err = e.check(m, &cost)
+	err = e.check(m, &b.cost)
 	if finals, ok := m.(*message.Finals); ok && errors.Is(err, sigs.ErrUnknownSigner) {
-		m, err = e.checkable(finals, &cost)
+		m, err = e.checkable(finals, &b.cost)
 	}
 	if errors.Is(err, sigs.ErrUnknownSigner) {
 		return nil // this node is behind a change of members
@@ -87,12 +96,18 @@ func (e handler) Frame(key chain.PubKey, lane p2p.Lane, frame []byte) error {
 		return err
 	}
 	event := replica.Received{From: from, Message: m}
-	switch m.(type) {
+	switch m := m.(type) {
 	case *message.Batch, *message.Offer:
-		e.takeBatch(account, event)
-	default:
-		e.step(event)
+		b.useful = e.takeBatch(account, event)
+		return nil
+	case *message.Sync, *message.Fetch:
+		e.awaitServing(account)
+	case *message.Finals:
+		if n := len(m.Blocks); n > 0 && m.Blocks[n-1].Certificate.Height >= deciding {
+			b.useful = b.cost - decoding
+		}
 	}
+	e.step(event)
 	return nil
 }
 

@@ -37,9 +37,12 @@ type frameReader struct {
 	from                  io.Reader
 	frameLimit, noteLimit int
 	header                [headerBytes]byte
+	// size is that of the frame in hand, also if it broke off; otherwise 0.
+	size int
 }
 
 func (r *frameReader) next() (frame []byte, isNote bool, err error) {
+	r.size = 0
 	if _, err := io.ReadFull(r.from, r.header[:]); err != nil {
 		return nil, false, err
 	}
@@ -51,6 +54,7 @@ func (r *frameReader) next() (frame []byte, isNote bool, err error) {
 	if size > limit {
 		return nil, false, oversized{size, limit}
 	}
+	r.size = size
 	frame, err = readGrowing(r.from, size)
 	return frame, isNote, err
 }

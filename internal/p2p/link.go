@@ -76,9 +76,7 @@ func (l *link) punish(cause error) {
 	if p.ctx.Err() != nil || l.punished.Swap(true) {
 		return
 	}
-	p.mu.Lock()
-	p.barredUntil = time.Now().Add(p.net.cfg.pace.penalty)
-	p.mu.Unlock()
+	p.bar(p.net.cfg.pace.penalty)
 	p.log.Warn("dropped a peer for what it sent", "cause", cause)
 	l.drop(cause)
 }
@@ -102,10 +100,12 @@ func (l *link) read(lane Lane) {
 			p.traffic[lane].bytesIn.Add(int64(len(frame)))
 			err = p.net.handler.Frame(p.key, lane, frame)
 		case !errors.As(err, new(oversized)):
+			p.lose(r.size)
 			l.drop(fmt.Errorf("reading the %s lane: %w", lane, err))
 			return
 		}
 		if err != nil {
+			p.lose(r.size)
 			l.punish(fmt.Errorf("on the %s lane: %w", lane, err))
 			return
 		}

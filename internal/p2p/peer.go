@@ -37,6 +37,7 @@ type peer struct {
 	lastSeenAt  string
 	joining     map[nonce]chan *stream // control lanes that await their bulk lane
 	barredUntil time.Time
+	lostUntil   time.Time // when its frames that came to nothing are paid for
 	since       time.Time
 	lastError   string
 	warned      map[string]bool
@@ -111,7 +112,7 @@ func (p *peer) keepDialing() {
 			pause = shortestPause
 			retry = time.After(max(jitter(pause), p.barredFor()))
 		} else if len(addrs) > 0 {
-			retry = time.After(jitter(pause))
+			retry = time.After(max(jitter(pause), p.barredFor()))
 		}
 		select {
 		case <-retry:
@@ -178,6 +179,35 @@ func (p *peer) install(l *link) {
 	}
 	p.net.introduce(l)
 	p.installed.raise()
+}
+
+// bar keeps the peer out for at least so long.
+func (p *peer) bar(d time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if until := time.Now().Add(d); until.After(p.barredUntil) {
+		p.barredUntil = until
+	}
+}
+
+// A peer stays out for one penalty for each lostPerPenalty bytes of its frames
+// that broke off or were faulty. An honest link may break at any point, so it
+// may be lostFreely ahead.
+const (
+	lostPerPenalty = 20 << 20
+	lostFreely     = 40 << 20
+)
+
+// lose charges for such a frame. A new link would otherwise buy the peer another.
+func (p *peer) lose(size int) {
+	price := func(bytes int) time.Duration {
+		return time.Duration(float64(p.net.cfg.pace.penalty) * float64(bytes) / lostPerPenalty)
+	}
+	p.mu.Lock()
+	owed := max(time.Until(p.lostUntil), 0) + price(size)
+	p.lostUntil = time.Now().Add(owed)
+	p.mu.Unlock()
+	p.bar(owed - price(lostFreely))
 }
 
 func (p *peer) barredFor() time.Duration {
