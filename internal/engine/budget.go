@@ -258,7 +258,7 @@ func (e *Engine) takeBatch(a *account, event replica.Received) (useful time.Dura
 		return 0
 	}
 	e.backlog.wait(e.ctx)
-	e.drive(func(now replica.Clock) []replica.Effect {
+	e.receive(func(now replica.Clock) []replica.Effect {
 		effects := e.replica.Step(now, event)
 		for _, effect := range effects {
 			if screen, ok := effect.(replica.Screen); ok {

@@ -18,21 +18,26 @@ func (e *Engine) keepPromises() error {
 	case <-e.ctx.Done():
 	}
 	return e.saves.drain(e.ctx, func(waiting []replica.Save) error {
-		saves := make([]store.Save, len(waiting))
-		for i, s := range waiting {
-			saves[i] = store.Save(s)
-		}
-		began := time.Now()
-		kept, err := e.store.Save(saves...)
-		e.recorder.VoteSynced(began)
-		if err != nil {
-			return err
-		}
-		for _, k := range kept {
-			e.step(replica.Saved{Kept: k})
-		}
-		return nil
+		defer e.wake()
+		return e.save(waiting...)
 	})
+}
+
+func (e *Engine) save(waiting ...replica.Save) error {
+	saves := make([]store.Save, len(waiting))
+	for i, s := range waiting {
+		saves[i] = store.Save(s)
+	}
+	began := time.Now()
+	kept, err := e.store.Save(saves...)
+	e.recorder.VoteSynced(began)
+	if err != nil {
+		return err
+	}
+	for _, k := range kept {
+		e.answer(replica.Saved{Kept: k})
+	}
+	return nil
 }
 
 // serveAll answers peers that are catching up, unless they have not taken the last answer.

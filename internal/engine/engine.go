@@ -3,7 +3,8 @@
 //
 // There is no event loop. Whichever goroutine has an event steps the replica
 // under one lock, and leaves slow effects to four workers: promises to disk,
-// the application's consensus calls, CheckTx, and serving old blocks.
+// the application's consensus calls, CheckTx, and serving old blocks. Under light
+// load a link's goroutine stands in for them; see receive.
 //
 // Locks are taken in the order gate, links.mu, mu.
 package engine
@@ -162,10 +163,10 @@ func (e *Engine) supervise() {
 	e.mu.Lock()
 	e.timer.Stop()
 	e.mu.Unlock()
-	e.net.Close()
 
 	idle := make(chan struct{})
 	go func() {
+		e.net.Close()
 		e.workers.Wait()
 		close(idle)
 	}()

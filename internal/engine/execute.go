@@ -15,6 +15,7 @@ func (e *Engine) callAll(calls []replica.Effect) error {
 		if err := e.call(call); err != nil {
 			return err
 		}
+		e.wake()
 	}
 	return nil
 }
@@ -42,7 +43,7 @@ func (e *Engine) call(call replica.Effect) (err error) {
 		return e.execute(c)
 	}
 	if err == nil {
-		e.step(answer)
+		e.answer(answer)
 	}
 	return err
 }
@@ -103,9 +104,10 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 	if retain > e.store.Base() {
 		e.pruneBelow(retain)
 	}
-	e.step(replica.Executed{Execution: outcome.Execution})
+	e.answer(replica.Executed{Execution: outcome.Execution})
 	if job := e.recheck; job != nil {
 		e.recheck = nil
+		e.wake()
 		return e.screen(job)
 	}
 	return nil

@@ -107,7 +107,7 @@ func (e *Engine) takeFrame(account *account, from chain.MemberID, frame []byte, 
 			b.useful = b.cost - decoding
 		}
 	}
-	e.step(event)
+	e.receive(e.stepping(event))
 	return nil
 }
 

@@ -62,17 +62,21 @@ func (e *Engine) queueScreen(job *mempool.Job) {
 
 func (e *Engine) screenAll(jobs []*mempool.Job) error {
 	for _, job := range jobs {
-		if e.gate.lock(e.ctx) != nil {
-			break
-		}
-		err := e.screen(job)
-		e.gate.unlock()
-		if err != nil {
+		if err := e.screenOne(job); err != nil {
 			return err
 		}
-		e.backlog.add(-weigh(job))
+		e.wake()
 	}
-	return e.ctx.Err()
+	return nil
+}
+
+func (e *Engine) screenOne(job *mempool.Job) error {
+	if err := e.gate.lock(e.ctx); err != nil {
+		return err
+	}
+	defer e.backlog.add(-weigh(job))
+	defer e.gate.unlock()
+	return e.screen(job)
 }
 
 // screen needs the gate.
@@ -90,7 +94,7 @@ func (e *Engine) screen(job *mempool.Job) error {
 		}
 	}
 	e.screened(job, verdicts)
-	e.step(replica.Screened{Job: job, Verdicts: verdicts})
+	e.answer(replica.Screened{Job: job, Verdicts: verdicts})
 	e.dropped(dropped)
 	return nil
 }

@@ -12,11 +12,22 @@ import (
 
 // step gives the replica one event, on the caller's goroutine, which saves a
 // hand-over for every message. Nothing slow happens under the lock.
-func (e *Engine) step(event replica.Event) {
-	e.drive(func(now replica.Clock) []replica.Effect { return e.replica.Step(now, event) })
+func (e *Engine) step(event replica.Event) { e.drive(e.stepping(event)) }
+
+// answer is step for the result of queued work. Whoever runs that work wakes the workers.
+func (e *Engine) answer(event replica.Event) { e.apply(e.stepping(event)) }
+
+func (e *Engine) stepping(event replica.Event) func(replica.Clock) []replica.Effect {
+	return func(now replica.Clock) []replica.Effect { return e.replica.Step(now, event) }
 }
 
 func (e *Engine) drive(call func(replica.Clock) []replica.Effect) {
+	e.apply(call)
+	e.wake()
+}
+
+// apply carries out the quick effects of a call, and queues the slow ones.
+func (e *Engine) apply(call func(replica.Clock) []replica.Effect) {
 	var room [8]replica.Effect
 	for _, effect := range e.driveLocked(call, room[:0]) {
 		switch x := effect.(type) {

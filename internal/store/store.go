@@ -12,7 +12,7 @@
 //
 // The segments are the truth. The catalog trails them, and catches up on open.
 //
-// One goroutine may call Save, another Append, SetReply, Sync, Begin and
+// One goroutine at a time may call Save, another Append, SetReply, Sync, Begin and
 // Restore, and any number the rest. After a failed write the same error answers
 // every later one; opening the store again recovers all that was synced.
 package store

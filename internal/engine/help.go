@@ -1,0 +1,58 @@
+package engine
+
+import "github.com/renown-bft/renown/internal/replica"
+
+const (
+	// lightBytes is the most that is pending while the load counts as light.
+	lightBytes = 8 << 10
+	// maxHelps takes a leader from a batch to its proposal: CheckTx,
+	// PrepareProposal, ProcessProposal and the promise.
+	maxHelps = 4
+)
+
+// wake hands what waits to the workers.
+func (e *Engine) wake() {
+	e.saves.wake()
+	e.calls.wake()
+	e.screens.wake()
+	e.serves.wake()
+	e.prunes.wake()
+}
+
+// receive is drive for a link's goroutine, which holds no lock. Under light load
+// it does the work that follows too, since waking a worker takes longer than most
+// of it. Never with another's application, which could hold up the link for good.
+func (e *Engine) receive(call func(replica.Clock) []replica.Effect) {
+	e.apply(call)
+	for range maxHelps {
+		light := e.gauges.mempoolBytes.Load() <= lightBytes && !e.gauges.catchingUp.Load()
+		if !light || !e.builtIn || !e.helpOnce() {
+			break
+		}
+	}
+	e.wake()
+}
+
+func (e *Engine) helpOnce() bool {
+	return help(e, e.screens, e.screenOne) || help(e, e.calls, e.call) ||
+		e.links.isAdmitted() && help(e, e.saves, func(s replica.Save) error { return e.save(s) })
+}
+
+// help does a queue's one item, and leaves the other queues to their workers meanwhile.
+func help[T any](e *Engine, q *queue[T], do func(T) error) bool {
+	if e.ctx.Err() != nil {
+		return false
+	}
+	item, ok := q.borrow()
+	if !ok {
+		return false
+	}
+	e.wake()
+	if err := do(item); err != nil {
+		// The queue is not given back, so nothing runs after a failure.
+		e.fail(err)
+		return false
+	}
+	q.giveBack()
+	return true
+}
