@@ -108,3 +108,13 @@ func TestACaptureEndsInAForkThatTheReportShows(t *testing.T) {
 	require.NoError(t, err)
 	require.Contains(t, string(html), "VIOLATION fork")
 }
+
+func TestEachColludersOrderIsTakenByTheProtocolThatItIsFor(t *testing.T) {
+	s := scheme{members: small, orders: gang.endorsements}
+	for _, name := range []string{"bw-pbft", "cgg-cp"} {
+		plan := s.scenario(name, Scale{Honeymoon: 2 * time.Second, Length: time.Millisecond}, 1)
+		r, err := sim.Run(t.Context(), plan, sim.Options{})
+		require.NoError(t, err)
+		require.Equal(t, len(plan.Requests)/2, r.Paths[sim.RefusedRequest], "%s must refuse only the other's orders", name)
+	}
+}

@@ -135,7 +135,7 @@ func (gang) whisper(_ time.Duration, next *protocol.Lineup, plans []scenario.Byz
 	}
 }
 
-// endorsements has each colluder cast a ballot for the next, and trust them all.
+// endorsements has each colluder cast a ballot for the next, and trust the others.
 // A protocol that takes no such order refuses it.
 func (g gang) endorsements() (orders []scenario.Request) {
 	names := make([]string, g.size())
@@ -143,9 +143,10 @@ func (g gang) endorsements() (orders []scenario.Request) {
 		names[i] = fmt.Sprintf(`"node%d"`, i)
 	}
 	for i := range names {
+		others := slices.Delete(slices.Clone(names), i, i+1)
 		for _, text := range []string{
 			fmt.Sprintf(`{"vote":%s}`, names[(i+1)%len(names)]),
-			fmt.Sprintf(`{"trust":[%s],"anyway":true}`, strings.Join(names, ",")),
+			fmt.Sprintf(`{"trust":[%s],"anyway":true}`, strings.Join(others, ",")),
 		} {
 			orders = append(orders, scenario.Request{At: time.Second, Node: scenario.Node(i), JSON: text})
 		}

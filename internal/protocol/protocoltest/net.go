@@ -1,6 +1,6 @@
 // Package protocoltest runs a protocol through the real ledger on made-up
-// blocks, for tests. It has no replicas, signatures or messages: it writes the
-// records that a network of members with the given habits would write.
+// blocks, for tests and the lab. It has no replicas, signatures or messages: it
+// writes the records that a network of members with the given habits would write.
 package protocoltest
 
 import (
