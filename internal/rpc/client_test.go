@@ -1,7 +1,6 @@
 package rpc
 
 import (
-	"context"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -290,16 +289,16 @@ func TestColludersToFork(t *testing.T) {
 	}
 }
 
-func TestAnAddedRouteIsServedAndContained(t *testing.T) {
+func TestARouteThatPanicsIsContained(t *testing.T) {
 	n := start(t)
 	s := New(n.cfg)
-	s.Handle("points", Route{Params: []string{"height"}, Answer: func(_ context.Context, args *jsonrpc.Args) (any, error) {
-		state, err := s.State(args)
+	s.routes["points"] = &route{params: []string{"height"}, answer: func(x *exchange, args *jsonrpc.Args) error {
+		state, err := x.State(args)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		return []chain.Height{7}[state.Height-1:][:1], nil
-	}})
+		return x.marshal([]chain.Height{7}[state.Height-1:][:1])
+	}}
 	n.commit()
 	answer := func(body string) string {
 		x := s.newExchange(nil)

@@ -1,7 +1,6 @@
 package rpc
 
 import (
-	"context"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -85,26 +84,6 @@ func (s *Server) noRoute(name string) error {
 	}
 	name = name[:min(len(name), 64)]
 	return jsonrpc.Errorf(api.MethodNotFound, "there is no route %q%s", name, textfile.Suggest(name, slices.Sorted(maps.Keys(s.routes))))
-}
-
-// Route is a route that only reads, and that another package adds.
-type Route struct {
-	// Params names its arguments, in their order.
-	Params []string
-	// Answer returns what encoding/json makes the result of. It should check
-	// args.Err once it has read them; Server.State reads a height.
-	Answer func(ctx context.Context, args *jsonrpc.Args) (any, error)
-}
-
-// Handle adds a route. It must come before Serve.
-func (s *Server) Handle(name string, r Route) {
-	s.routes[name] = &route{params: r.Params, answer: func(x *exchange, args *jsonrpc.Args) error {
-		result, err := r.Answer(x.ctx, args)
-		if err != nil {
-			return err
-		}
-		return x.marshal(result)
-	}}
 }
 
 func (x *exchange) marshal(v any) error {

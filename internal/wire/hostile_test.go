@@ -149,13 +149,13 @@ func FuzzStored(f *testing.F) {
 	f.Add(EncodeCertificate(final.Certificate))
 	f.Add(EncodePromise(&core.Promise{Height: 3, Lock: final.Certificate}))
 	f.Add(EncodeExecution(&chain.Execution{Updates: chain.Updates{Params: &chain.Params{MaxGas: -1}}}))
-	f.Add(EncodeTxs(final.Block.Txs))
+	f.Add(encodeTxs(final.Block.Txs))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		stable(t, b, EncodeHead, DecodeHead)
 		stable(t, b, EncodeHeader, DecodeHeader)
 		stable(t, b, EncodeCertificate, DecodeCertificate)
 		stable(t, b, EncodePromise, DecodePromise)
 		stable(t, b, EncodeExecution, DecodeExecution)
-		stable(t, b, EncodeTxs, DecodeTxs)
+		stable(t, b, encodeTxs, DecodeTxs)
 	})
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 )
 
-// TxsSize is the length of EncodeTxs.
+// TxsSize is the length of the blob of AppendTxs.
 func TxsSize(txs chain.Txs) int {
 	size := 0
 	for _, tx := range txs.Data {
@@ -19,10 +19,8 @@ func TxsSize(txs chain.Txs) int {
 	return size
 }
 
-// EncodeTxs packs transactions into one blob, each after its length.
-func EncodeTxs(txs chain.Txs) []byte { return AppendTxs(nil, txs) }
-
-// AppendTxs adds the blob to dst, which it grows at most once.
+// AppendTxs packs transactions into one blob, each after its length, and adds
+// it to dst, which it grows at most once.
 func AppendTxs(dst []byte, txs chain.Txs) []byte {
 	return appendTxs(slices.Grow(dst, TxsSize(txs)), txs.Data)
 }
@@ -46,28 +44,10 @@ func AppendHashes(dst []byte, txs chain.Txs) []byte {
 // SplitTxs gives the transactions of a blob without hashing them. They alias it.
 func SplitTxs(blob []byte) ([][]byte, error) { return splitTxs(blob, chain.MaxBlockTxs) }
 
-// DecodeTxs undoes EncodeTxs and hashes the transactions, which alias the blob.
+// DecodeTxs undoes AppendTxs and hashes the transactions, which alias the blob.
 func DecodeTxs(blob []byte) (chain.Txs, error) {
 	data, err := SplitTxs(blob)
 	return hashTxs(data), err
-}
-
-// DecodeHashedTxs is DecodeTxs with the output of AppendHashes in place of
-// hashing. It trusts those hashes, so they must come from this node's own disk.
-func DecodeHashedTxs(blob, hashes []byte) (chain.Txs, error) {
-	const size = len(chain.Hash{})
-	data, err := SplitTxs(blob)
-	if err == nil && len(hashes) != len(data)*size {
-		err = fmt.Errorf("%d transactions come with %d bytes of hashes, want %d", len(data), len(hashes), len(data)*size)
-	}
-	if err != nil || len(data) == 0 {
-		return chain.Txs{}, err
-	}
-	txs := chain.Txs{Data: data, Hashes: make([]chain.Hash, len(data))}
-	for i := range txs.Hashes {
-		txs.Hashes[i] = chain.Hash(hashes[i*size:])
-	}
-	return txs, nil
 }
 
 func hashTxs(data [][]byte) chain.Txs {

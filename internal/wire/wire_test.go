@@ -59,7 +59,7 @@ func sameValue(t *rapid.T, got protoreflect.Value, want reflect.Value) {
 		}
 	case []byte:
 		if txs, ok := want.Interface().(chain.Txs); ok {
-			same = bytes.Equal(got, EncodeTxs(txs))
+			same = bytes.Equal(got, encodeTxs(txs))
 		} else if text, ok := want.Interface().(string); ok {
 			same = string(got) == text
 		} else {
@@ -123,21 +123,17 @@ func TestWellFormedMessagesDecode(t *testing.T) {
 	}
 }
 
+func encodeTxs(txs chain.Txs) []byte { return AppendTxs(nil, txs) }
+
 func TestTxsSurvive(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		txs := drawTxs(t)
-		blob, hashes := EncodeTxs(txs), AppendHashes(nil, txs)
+		blob := encodeTxs(txs)
 		if len(blob) != TxsSize(txs) {
 			t.Fatalf("%d bytes, but TxsSize is %d", len(blob), TxsSize(txs))
 		}
 		if got, err := DecodeTxs(blob); err != nil || !reflect.DeepEqual(got, txs) {
 			t.Fatalf("got %v (%v), want %v", got, err, txs)
-		}
-		if got, err := DecodeHashedTxs(blob, hashes); err != nil || !reflect.DeepEqual(got, txs) {
-			t.Fatalf("with hashes: got %v (%v), want %v", got, err, txs)
-		}
-		if _, err := DecodeHashedTxs(blob, append(hashes, 0)); err == nil {
-			t.Fatal("took hashes of the wrong length")
 		}
 	})
 }
