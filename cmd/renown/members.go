@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/renown-bft/renown/internal/client"
+	"github.com/renown-bft/renown/internal/protocol"
 	"github.com/renown-bft/renown/internal/rpc/api"
 )
 
@@ -41,7 +42,7 @@ func printMembers(w io.Writer, r api.Reputation, details bool) {
 		if m.LeadsNext {
 			role += ", leads next"
 		}
-		if m.Missing {
+		if m.Missing && m.Role != protocol.RoleMissing {
 			role += ", missing"
 		}
 		rows = append(rows, []string{m.Name, fmt.Sprint(m.Power), role, fmt.Sprintf("%.3f", float64(m.Score)/1e6), m.Why})
