@@ -2,7 +2,11 @@ package engine
 
 import (
 	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -10,6 +14,7 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/chaintest"
 	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/p2p"
 	"github.com/renown-bft/renown/internal/wire"
 )
 
@@ -39,6 +44,59 @@ func TestABlockPaysForAPeerThatLedItAndSentEachTransactionAlone(t *testing.T) {
 		require.LessOrEqual(t, a.frames.debt(b.allowance(0)), time.Duration(0), "%+v", c)
 		require.Less(t, -a.frames.debt(b.allowance(0)), owed, "%+v leaves room for a flood", c)
 	}
+}
+
+func TestABatchOfNewTransactionsIsNoWaste(t *testing.T) {
+	for _, c := range []struct{ txs, bytes int }{{1, 1}, {5000, 250}, {20, 1 << 20}} {
+		txs := chain.NewTxs(slices.Repeat([][]byte{make([]byte, c.bytes)}, c.txs))
+		frame := wire.Encode(&message.Batch{Stream: message.Stream{Run: -1, Floor: 1 << 62, Seq: 1 << 62}, Height: 1 << 62, Txs: txs})
+		require.GreaterOrEqual(t, batchCost(txs), frameCost+time.Duration(len(frame))*byteCost+time.Duration(c.txs)*txCost, "%+v", c)
+	}
+}
+
+// pauseAfter is how long a lane stays unread after a frame, while a tiny block
+// comes every millisecond for so long.
+func pauseAfter(t *testing.T, lane p2p.Lane, b bill, blocksFor time.Duration) (pause time.Duration) {
+	synctest.Test(t, func(t *testing.T) {
+		e := &Engine{ctx: t.Context(), began: time.Now(), log: slog.New(slog.DiscardHandler)}
+		e.budget.earned.Add(1)
+		var blocks sync.WaitGroup
+		defer blocks.Wait()
+		blocks.Go(func() {
+			for ; time.Since(e.began) < blocksFor; time.Sleep(time.Millisecond) {
+				e.budget.earned.Add(1)
+			}
+		})
+		e.settle(e.budget.account(chain.PubKey{1}), lane, b)
+		pause = time.Since(e.began)
+	})
+	return pause
+}
+
+func TestWastePausesALaneOnlyWhileBlocksKeepComing(t *testing.T) {
+	const large = 100 * time.Millisecond
+	for name, c := range map[string]struct {
+		lane            p2p.Lane
+		bill            bill
+		blocksFor, want time.Duration
+	}{
+		"useful":           {p2p.Bulk, bill{large, large}, time.Second, 0},
+		"a block of 21 MB": {p2p.Bulk, bill{cost: 21 << 20 * byteCost}, time.Second, 0},
+		"bulk waste":       {p2p.Bulk, bill{cost: large}, 2 * time.Second, (large - maxWaste[p2p.Bulk]) * idleShare},
+		"control waste":    {p2p.Control, bill{cost: large}, 4 * time.Second, (large - maxWaste[p2p.Control]) * idleShare},
+		"the chain stalls": {p2p.Control, bill{cost: large}, time.Second, time.Second + stallPause},
+	} {
+		require.InDelta(t, c.want, pauseAfter(t, c.lane, c.bill, c.blocksFor), float64(creditPause), name)
+	}
+}
+
+func TestAStalledNodeCountsNoWaste(t *testing.T) {
+	var b budget
+	var w waste
+	require.Equal(t, time.Second, w.add(&b, 0, time.Second))
+	require.Zero(t, w.add(&b, stallPause, time.Second))
+	b.earned.Add(1)
+	require.Equal(t, time.Millisecond, w.add(&b, stallPause, time.Millisecond))
 }
 
 func TestAQuietPeerSavesNothingUp(t *testing.T) {

@@ -1,6 +1,9 @@
 package engine_test
 
 import (
+	"bytes"
+	"fmt"
+	"log/slog"
 	"net"
 	"sync/atomic"
 	"testing"
@@ -67,6 +70,41 @@ func TestABadMessageDropsThatLinkAndNothingElse(t *testing.T) {
 			commit(t, nodes[0], tx("still=working"))
 		})
 	}
+}
+
+// logWatch notes whether a text has been logged.
+type logWatch struct {
+	text string
+	seen atomic.Bool
+}
+
+func (w *logWatch) Write(line []byte) (int, error) {
+	w.seen.CompareAndSwap(false, bytes.Contains(line, []byte(w.text)))
+	return len(line), nil
+}
+
+func TestRefusalsCountWhenAnOfferReleasesTheirBatch(t *testing.T) {
+	t.Parallel()
+	homes, log := writeHomes(t), &logWatch{text: "the app refuses its transactions"}
+	node, err := engine.Start(t.Context(), engine.Options{Home: homes[0], Log: slog.New(slog.NewTextHandler(log, nil))})
+	require.NoError(t, err)
+	defer func() { require.NoError(t, node.Stop()) }()
+	key, err := sigs.FromPrivate(homes[3].Key)
+	require.NoError(t, err)
+	peer := dial(t, key, homes[0])
+	send := func(m message.Message) bool { return peer.Send(homes[0].PubKey(), p2p.Bulk, wire.Encode(m)) }
+
+	refused := make([][]byte, 60_000)
+	for i := range refused {
+		refused[i] = fmt.Append(nil, i)
+	}
+	// It waits behind a gap until the offer raises the floor.
+	eventually(t, "the link is up", func() bool {
+		return peer.ups.Load() > 0 && send(&message.Batch{Stream: message.Stream{Run: 1, Floor: 1, Seq: 2}, Txs: chain.NewTxs(refused)})
+	})
+	raised := message.Stream{Run: 1, Floor: 2, Seq: 2}
+	require.True(t, send(&message.Offer{Stream: raised}))
+	eventually(t, "the peer is blamed", func() bool { return send(&message.Batch{Stream: raised}) && log.seen.Load() })
 }
 
 func TestAStrangerGetsNoLinkButAnAdmittedObserverFollows(t *testing.T) {

@@ -157,6 +157,36 @@ func TestAdmissionChangesAtRunTime(t *testing.T) {
 	}
 }
 
+func TestFramesThatComeToNothingKeepAPeerOut(t *testing.T) {
+	for name, c := range map[string]struct {
+		sizes  []int
+		barred time.Duration
+	}{
+		"one that breaks off":       {[]int{lostFreely}, 0},
+		"a large one":               {[]int{lostFreely + 3*lostPerPenalty}, 3 * time.Hour},
+		"one after another, by sum": {[]int{lostFreely / 2, lostFreely / 2, lostPerPenalty}, time.Hour},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			a, b := start(t, 1, func(_ *node, cfg *Config) { cfg.pace.penalty = time.Hour }), start(t, 2)
+			connect(t, b, a)
+			for i, size := range c.sizes {
+				eventually(t, "there is a new link", func() bool { return a.timesUp(b) == i+1 && b.timesUp(a) == i+1 })
+				bulk := b.linkTo(a.key).lanes[Bulk]
+				if _, err := bulk.tls.Write(appendHeader(nil, size, false)); err != nil {
+					t.Fatal(err)
+				}
+				bulk.tls.CloseWrite()
+			}
+			p := a.admitted()[b.key]
+			eventually(t, "the peer is back or barred", func() bool { return a.timesUp(b) > len(c.sizes) || p.barredFor() > 0 })
+			if got := max(p.barredFor(), 0).Round(time.Hour); got != c.barred {
+				t.Errorf("barred for %s, want %s", got, c.barred)
+			}
+		})
+	}
+}
+
 func TestAFaultCostsOnlyThatLinkAndAPenalty(t *testing.T) {
 	faults := map[string]func(a, b *node){
 		"nonsense":                     func(a, b *node) { b.Send(a.key, Control, []byte("nonsense")) },

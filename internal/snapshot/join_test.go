@@ -187,11 +187,11 @@ func TestAFailedJoinSaysWhy(t *testing.T) {
 	}
 }
 
-// invent has two peers that are no members offer a snapshot of their own.
-func (s *stage) invent(x *abci.Snapshot) {
+// invent has two peers that are no members offer snapshots of their own.
+func (s *stage) invent(x ...*abci.Snapshot) {
 	s.PeerUp(chaintest.Key(8).Key())
 	s.PeerUp(chaintest.Key(9).Key())
-	liar := NewServer(s.server.store, shelf{x}, nil, quiet)
+	liar := NewServer(s.server.store, shelf(x), nil, quiet)
 	s.tamper = func(peer chain.MemberID, request frame, reply *frame) bool {
 		if peer == chain.Nobody {
 			*reply = liar.reply(context.Background(), request)
@@ -230,6 +230,27 @@ func TestAnUnbackedSnapshotHasABudget(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestInventedSnapshotsShareOneBudget(t *testing.T) {
+	s := newStage(t, chainHeight)
+	s.invent(snapshotOf(25, 1), snapshotOf(24, 1), snapshotOf(23, 1))
+	s.app.chunks = func(_ int, req *abci.RequestApplySnapshotChunk) *abci.ResponseApplySnapshotChunk {
+		if req.Index < chunkCount-1 {
+			return nil
+		}
+		return &abci.ResponseApplySnapshotChunk{Result: abci.ResponseApplySnapshotChunk_REJECT_SNAPSHOT}
+	}
+	s.allowance = allowance{time.Hour, chunkCount + 2}
+	_, err := s.search(t.Context(), s.survey(t.Context()))
+	require.ErrorContains(t, err, "too few members offer it")
+	require.Equal(t, "25/1 0 1 2 3 24/1 0 1", strings.Join(s.app.calls, " "))
+}
+
+func TestABackedSnapshotNeedsNoBudget(t *testing.T) {
+	s := newStage(t, chainHeight, snapshotOf(snapshotHeight, 1))
+	s.allowance, s.cfg.Patience = allowance{-1, -1}, time.Minute
+	s.requireJoined(t, snapshotHeight)
 }
 
 func TestAPaddedPageIsRefused(t *testing.T) {
