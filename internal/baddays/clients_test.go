@@ -3,6 +3,7 @@ package baddays
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"strings"
 	"sync"
@@ -78,15 +79,38 @@ var stalls = []string{
 		"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n",
 }
 
-// besiege opens connections that stall, and leaves them open.
-func besiege(t testing.TB, m *member, connections int) {
-	for i := range connections {
-		conn, err := net.Dial("tcp", m.Config.RPC.Listen)
-		require.NoError(t, err)
-		t.Cleanup(func() { conn.Close() })
-		require.NoError(t, conn.SetWriteDeadline(time.Now().Add(time.Second)))
-		_, _ = conn.Write([]byte(stalls[i%len(stalls)])) // the node may have closed it for a newer one
-	}
+// besiege opens connections that stall, one after another, until it has opened
+// so many or the test ends. It keeps the newest few thousand open.
+func besiege(t testing.TB, m *member, connections int) (opened *atomic.Int64) {
+	opened = new(atomic.Int64)
+	var open [4000]net.Conn
+	var dialing sync.WaitGroup
+	t.Cleanup(func() {
+		dialing.Wait()
+		for _, conn := range open {
+			if conn != nil {
+				conn.Close()
+			}
+		}
+	})
+	dialing.Go(func() {
+		for i := range connections {
+			conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", m.Config.RPC.Listen)
+			if t.Context().Err() != nil && err != nil || !assert.NoError(t, err) {
+				return
+			}
+			if old := open[i%len(open)]; old != nil {
+				old.Close()
+			}
+			open[i%len(open)] = conn
+			// The node may have closed it for a newer one. Without lingering, no port stays taken.
+			_ = conn.(*net.TCPConn).SetLinger(0)
+			_ = conn.SetWriteDeadline(time.Now().Add(time.Second))
+			_, _ = io.WriteString(conn, stalls[i%len(stalls)])
+			opened.Add(1)
+		}
+	})
+	return opened
 }
 
 func TestStalledClientsShutNobodyOut(t *testing.T) {
@@ -101,12 +125,14 @@ func stallClients(t *testing.T, connections, limit int, maxGrowth int64) {
 	target.spawn()
 	start(members[1:3]...)
 	target.put("before", "1")
-	before := target.memory()
+	before, _ := target.memory()
 
 	l := startLoad(t, "k", 100, target)
-	besiege(t, target, connections)
+	opened := besiege(t, target, connections)
+	until(t, "all are opened", func() bool { return opened.Load() == int64(connections) })
 	l.await(t, 10)
-	growth := target.memory() - before
+	after, _ := target.memory()
+	growth := after - before
 	t.Logf("%d connections took %d MiB", connections, growth>>20)
 	require.Less(t, growth, maxGrowth)
 }

@@ -5,10 +5,13 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -18,7 +21,6 @@ import (
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/message"
 	"github.com/renown-bft/renown/internal/p2p"
-	"github.com/renown-bft/renown/internal/proctest"
 	"github.com/renown-bft/renown/internal/sigs"
 	"github.com/renown-bft/renown/internal/wire"
 )
@@ -32,6 +34,8 @@ type flooder struct {
 	// height is the newest that it has heard a proposal for.
 	height, sent atomic.Int64
 	targets      []p2p.Peer
+	kind         flood
+	prepared     [][]byte
 }
 
 // flood is one way to waste the others' time or memory.
@@ -42,6 +46,8 @@ type flood struct {
 	frames int
 	// deaf says that the flooder never reads its links.
 	deaf bool
+	// cut, if set, is after how many bytes it hangs up, to dial again.
+	cut int
 	// frame gives the nth. With same set, it is asked once.
 	frame func(f *flooder, n int) []byte
 	same  bool
@@ -75,20 +81,25 @@ func oldBlocks(_ *flooder, n int) []byte {
 	return wire.Encode(&message.Sync{From: chain.Height(1 + n%8)})
 }
 
+// filling is an answer that nobody asked for.
+func filling(mebibytes int) func(*flooder, int) []byte {
+	return func(*flooder, int) []byte {
+		return wire.Encode(&message.Filling{Height: 1, Block: chain.Hash{1}, Txs: junk(mebibytes, 1<<20, 0)})
+	}
+}
+
 var (
-	hugeFrames = flood{name: "huge frames", lane: p2p.Bulk, frames: 1, same: true, frame: func(*flooder, int) []byte {
-		return wire.Encode(&message.Filling{Height: 1, Block: chain.Hash{1}, Txs: junk(32, 1<<20, 0)})
-	}}
+	hugeFrames = flood{name: "huge frames", lane: p2p.Bulk, frames: 1, same: true, frame: filling(32)}
 	refusedTxs = flood{name: "transactions that the app refuses", lane: p2p.Bulk, frames: 50, frame: func(f *flooder, n int) []byte { return f.batch(1+n, junk(1000, 100, n)) }}
 )
 
 var floods = []flood{
 	{name: "votes for far heights", frames: 2000, frame: func(f *flooder, n int) []byte { return votes(f.vote(f.ahead(1000+n), 0, n)) }},
 	{name: "votes for far rounds", frames: 2000, frame: func(f *flooder, n int) []byte {
-		return votes(f.vote(f.ahead(1+n%60), chain.Round(1000+n), n))
+		return votes(f.vote(f.ahead(1+n%60+n/20), chain.Round(1000+n), n))
 	}},
 	{name: "large votes for coming heights", lane: p2p.Bulk, frames: 8, frame: func(f *flooder, n int) []byte {
-		v := chain.Vote{Kind: chain.Commit, Height: f.ahead(60), Round: 1, Block: chain.Hash{1}, Signer: f.id, Extension: &chain.Extension{Data: make([]byte, 1<<20)}}
+		v := chain.Vote{Kind: chain.Commit, Height: f.ahead(60 + 4*n), Round: 1, Block: chain.Hash{1}, Signer: f.id, Extension: &chain.Extension{Data: make([]byte, 1<<20)}}
 		f.domain.Sign(f.key, &v)
 		return votes(v, v, v, v)
 	}},
@@ -103,17 +114,43 @@ var floods = []flood{
 	{name: "frames over the limit", frames: 2, same: true, frame: func(*flooder, int) []byte { return make([]byte, 2<<20) }},
 	refusedTxs,
 	{name: "batches behind a gap", lane: p2p.Bulk, frames: 32, frame: func(f *flooder, n int) []byte { return f.batch(2+n%4000, junk(2, 500_000, n)) }},
+	{name: "the same transactions again", lane: p2p.Bulk, frames: 50, frame: func(f *flooder, n int) []byte {
+		return f.batch(1+n, chain.NewTxs(slices.Repeat([][]byte{[]byte("key=value")}, 5000)))
+	}},
 	{name: "requests for old blocks", frames: 20_000, frame: oldBlocks},
 	{name: "requests on a link that never reads", frames: 20_000, deaf: true, frame: oldBlocks},
 }
 
+// cutConn hangs up once it has written enough.
+type cutConn struct {
+	net.Conn
+	left int
+}
+
+func (c *cutConn) Write(b []byte) (int, error) {
+	if c.left -= len(b); c.left < 0 {
+		c.Close()
+	}
+	return c.Conn.Write(b)
+}
+
 // turnHostile links the member's key to the targets.
-func (m *member) turnHostile(deaf bool, targets ...*member) *flooder {
-	f := &flooder{id: m.Chain.Genesis.Roster().Find(m.PubKey()), key: m.signer(), domain: m.Chain.Domain}
-	// Its queues are short, so that what it has sent has mostly arrived.
-	f.end = m.impersonate(p2p.Limits{FrameBytes: 128 << 20, QueueBytes: 1 << 20, QueueFrames: 2048})
+func (m *member) turnHostile(kind flood, targets ...*member) *flooder {
+	f := &flooder{id: m.Chain.Genesis.Roster().Find(m.PubKey()), key: m.signer(), domain: m.Chain.Domain, kind: kind}
+	f.end = m.impersonate(func(cfg *p2p.Config) {
+		// Its queues are short, so that what it has sent has mostly arrived.
+		cfg.Control = p2p.Limits{FrameBytes: 128 << 20, QueueBytes: 1 << 20, QueueFrames: 2048}
+		cfg.Bulk = cfg.Control
+		if kind.cut > 0 {
+			cfg.Listener.Close()
+			cfg.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+				conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+				return &cutConn{conn, kind.cut}, err
+			}
+		}
+	})
 	f.onFrame = func(_ chain.PubKey, lane p2p.Lane, frame []byte) {
-		if deaf {
+		if kind.deaf {
 			<-m.t.Context().Done()
 		} else if lane == p2p.Control && len(frame) > 200 {
 			if decoded, _ := wire.Decode(frame); decoded != nil {
@@ -131,48 +168,64 @@ func (m *member) turnHostile(deaf bool, targets ...*member) *flooder {
 	return f
 }
 
-// pour sends as fast as any target takes it, until it is told to stop.
-func (f *flooder) pour(t testing.TB, kind flood) (stop func()) {
+// prepare makes the first frames, as many as fit the sockets and some seconds of flood.
+func (f *flooder) prepare(frames int) {
+	for bytes := 0; len(f.prepared) < frames && bytes < 256<<20; {
+		frame := f.kind.frame(f, len(f.prepared))
+		if f.prepared, bytes = append(f.prepared, frame), bytes+len(frame); f.kind.same {
+			return
+		}
+	}
+}
+
+func (f *flooder) frame(n int) []byte {
+	switch {
+	case f.kind.same:
+		return f.prepared[0]
+	case n < len(f.prepared):
+		return f.prepared[n]
+	}
+	return f.kind.frame(f, n)
+}
+
+// pour sends to each target as fast as that takes it, until it is told to stop.
+func (f *flooder) pour(t testing.TB) (stop func()) {
+	f.prepare(1)
 	ctx, cancel := context.WithCancel(t.Context())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		var frame []byte
-		for n := 0; ctx.Err() == nil; n++ {
-			if frame == nil || !kind.same {
-				frame = kind.frame(f, n)
-			}
-			for _, target := range f.targets {
-				for !f.Send(target.Key, kind.lane, frame) && ctx.Err() == nil {
+	var pouring sync.WaitGroup
+	for _, target := range f.targets {
+		pouring.Go(func() {
+			for n := 0; ctx.Err() == nil; n++ {
+				for frame := f.frame(n); !f.Send(target.Key, f.kind.lane, frame) && ctx.Err() == nil; {
 					time.Sleep(2 * time.Millisecond)
 				}
+				f.sent.Add(1)
 			}
-			f.sent.Add(1)
-		}
-	}()
-	stop = func() { cancel(); <-done }
+		})
+	}
+	stop = func() { cancel(); pouring.Wait() }
 	t.Cleanup(stop)
 	return stop
 }
 
-var memoryLine = regexp.MustCompile(`(?m)^# (?:HeapAlloc|Stack) = (\d+)`)
+var memoryLine = regexp.MustCompile(`(?m)^# (HeapAlloc|Stack|Sys) = (\d+)`)
 
-// memory is what a member's process holds in its heap and stacks after a collection.
-func (m *member) memory() (bytes int64) {
+// memory is what a member's process holds in its heap and stacks after a
+// collection, and the most that it has ever taken from the system.
+func (m *member) memory() (held, peak int64) {
 	m.t.Helper()
 	reply, err := http.Get("http://" + m.Config.RPC.Listen + "/debug/pprof/heap?debug=1&gc=1")
 	require.NoError(m.t, err)
 	defer reply.Body.Close()
 	profile, err := io.ReadAll(reply.Body)
 	require.NoError(m.t, err)
-	lines := memoryLine.FindAllSubmatch(profile, -1)
-	require.Len(m.t, lines, 2, "%.200s", profile)
-	for _, line := range lines {
-		n, err := strconv.ParseInt(string(line[1]), 10, 64)
+	bytes := map[string]int64{}
+	for _, line := range memoryLine.FindAllStringSubmatch(string(profile), -1) {
+		bytes[line[1]], err = strconv.ParseInt(line[2], 10, 64)
 		require.NoError(m.t, err)
-		bytes += n
 	}
-	return bytes
+	require.Len(m.t, bytes, 3, "%.200s", profile)
+	return bytes["HeapAlloc"] + bytes["Stack"], bytes["Sys"]
 }
 
 func TestAFloodStopsNoBlockAndFillsNoMemory(t *testing.T) {
@@ -193,13 +246,14 @@ func withstandFloods(t *testing.T, scale int) {
 			start(members[1:3]...)
 			l := startLoad(t, "k", 1000, target)
 			l.await(t, 2)
-			before := target.memory()
+			before, _ := target.memory()
 
-			f := members[3].turnHostile(kind.deaf, target)
-			f.pour(t, kind)
+			f := members[3].turnHostile(kind, target)
+			f.pour(t)
 			until(t, "the flood is through", func() bool { return f.sent.Load() >= int64(fewer(scale*kind.frames)) })
 			l.await(t, 5)
-			growth := target.memory() - before
+			after, _ := target.memory()
+			growth := after - before
 			t.Logf("%d frames, %d writes, %d MiB", f.sent.Load(), l.count(), growth>>20)
 			require.Less(t, growth, int64(maxGrowth))
 		})
@@ -221,55 +275,12 @@ func slowsOnlyTheFlooder(t *testing.T, kind flood, reason string) {
 	l := startLoad(t, "k", 10_000, members[:3]...)
 	l.await(t, 10)
 	defer l.stop()
-	defer members[3].turnHostile(false, members[0]).pour(t, kind)()
+	defer members[3].turnHostile(kind, members[0]).pour(t)()
 	target.AwaitOutput(reason)
 	l.await(t, 10)
 	for line := range strings.Lines(target.Kill().Stderr) {
 		if strings.Contains(line, slowing) {
 			require.Contains(t, line, members[3].PubKey().Address().String())
 		}
-	}
-}
-
-// BenchmarkFlood reports the share of their rate of commits that three members
-// keep while the fourth floods them all, against the same run with it silent.
-// The first seconds, in which it runs up its debt, are reported apart. The flooder
-// takes its processor time from the same machine.
-func BenchmarkFlood(b *testing.B) {
-	for _, kind := range floods {
-		b.Run(kind.name, func(b *testing.B) {
-			compareRates(b, func(members []*member) func() {
-				f := members[3].turnHostile(kind.deaf, members[:3]...)
-				return func() { f.pour(b, kind) }
-			})
-		})
-	}
-	b.Run("stalled clients", func(b *testing.B) {
-		compareRates(b, func(members []*member) func() { return func() { besiege(b, members[0], 3000) } })
-	})
-}
-
-func compareRates(b *testing.B, prepare func([]*member) (attack func())) {
-	members := network(b)
-	var processes []*proctest.Node
-	for _, m := range members[:3] {
-		processes = append(processes, m.spawn())
-	}
-	attack := prepare(members)
-	l := startLoad(b, "k", 250, members[:3]...)
-	rate := func(span time.Duration) float64 {
-		before, began := l.count(), time.Now()
-		time.Sleep(time.Duration(b.N) * span)
-		return float64(l.count()-before) / time.Since(began).Seconds()
-	}
-	rate(time.Second / 2) // the silent member loses its turns
-	calm := rate(time.Second)
-	attack()
-	b.ReportMetric(rate(3*time.Second)/calm, "kept-at-first")
-	b.ReportMetric(rate(3*time.Second/2)/calm, "kept")
-	b.ReportMetric(calm, "calm-tx/s")
-	b.ReportMetric(0, "ns/op")
-	for _, p := range processes {
-		require.NotContains(b, p.Kill().Stderr, failed)
 	}
 }

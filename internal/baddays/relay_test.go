@@ -39,13 +39,15 @@ func (m *member) signer() *sigs.Key {
 
 func (m *member) peer() p2p.Peer { return p2p.Peer{Key: m.PubKey(), Addr: m.Config.P2P.Listen} }
 
-func (m *member) impersonate(limits p2p.Limits) *end {
+func (m *member) impersonate(changes ...func(*p2p.Config)) *end {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(m.t, err)
 	e := &end{address: listener.Addr().String(), onLink: func(bool) {}, onFrame: func(chain.PubKey, p2p.Lane, []byte) {}}
-	e.Network, err = p2p.New(p2p.Config{
-		Signer: m.signer(), Genesis: m.Chain.Domain.Genesis, Listener: listener, Control: limits, Bulk: limits, Logger: slog.New(slog.DiscardHandler),
-	})
+	cfg := p2p.Config{Signer: m.signer(), Genesis: m.Chain.Domain.Genesis, Listener: listener, Logger: slog.New(slog.DiscardHandler)}
+	for _, change := range changes {
+		change(&cfg)
+	}
+	e.Network, err = p2p.New(cfg)
 	require.NoError(m.t, err)
 	m.t.Cleanup(e.Close)
 	return e
@@ -61,9 +63,9 @@ type relay struct {
 // interpose must come before the members start. A frame passes if pass says so.
 func interpose(t testing.TB, victim *member, others []*member, pass func(fromVictim bool, frame []byte) bool) *relay {
 	t.Helper()
-	r, outer, inner := &relay{}, victim.impersonate(p2p.Limits{}), map[chain.PubKey]*end{}
+	r, outer, inner := &relay{}, victim.impersonate(), map[chain.PubKey]*end{}
 	for _, other := range others {
-		e, peer := other.impersonate(p2p.Limits{}), other.peer()
+		e, peer := other.impersonate(), other.peer()
 		inner[peer.Key] = e
 		other.Config.P2P.Peers = []home.Peer{{Key: victim.PubKey(), Address: outer.address}}
 		victim.Config.P2P.Peers = append(victim.Config.P2P.Peers, home.Peer{Key: peer.Key, Address: e.address})
