@@ -149,7 +149,11 @@ func (t table) weights(criteria []string, importance []float64) (weights []float
 	}
 	fold(judged)
 	if err := sameNames(judged, criteria); err != nil {
-		return nil, "by", fmt.Errorf("the criterion %w", err)
+		at := 0
+		for at < len(judged) && slices.Contains(criteria, judged[at]) && !slices.Contains(judged[:at], judged[at]) {
+			at++
+		}
+		return nil, fmt.Sprintf("by.%d.criterion", at), fmt.Errorf("the criterion %w", err)
 	}
 	weights = make([]float64, len(t.Behaviours))
 	for i, by := range t.By {

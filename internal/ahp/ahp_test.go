@@ -70,7 +70,7 @@ func TestBadFilesAreRefusedWithTheCause(t *testing.T) {
 		{`"1    2    4    6",`, ``, "there are 3 rows"},
 		{`"first_ballot"`, `"gossip"`, `"gossip" is unknown`},
 		{`, "first_ballot"`, ``, `"first_ballot" is left out`},
-		{`criterion = "liveness"`, `criterion = "safety"`, `the criterion "safety" is listed twice`},
+		{`criterion = "liveness"`, `criterion = "safety"`, `:34: the criterion "safety" is listed twice`},
 		{`"safety", "liveness", "efficiency", "fairness"`, ``, "there are 0 criteria"},
 		{"version = 1", "version = 2\nnovelty = 1", "format version 2"},
 	} {

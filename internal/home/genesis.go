@@ -224,7 +224,7 @@ func (v *rulesVersion) UnmarshalText(text []byte) error {
 	if bytes.EqualFold(text, []byte("paper")) {
 		return errors.New("a paper's own finality rules can fork, so only the simulator runs them (`renown sim --rules paper`): give a version number")
 	}
-	n, err := strconv.Atoi(string(text))
+	n, err := strconv.Atoi(strings.TrimSuffix(string(text), ".0"))
 	if err != nil {
 		return fmt.Errorf("%q is not a version of the scoring rules: want a whole number", textfile.Clip(string(text)))
 	}

@@ -10,20 +10,24 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// toUTF8 goes by the byte-order mark. Without one it goes by the zero byte
-// that UTF-16 puts beside the ASCII with which all our formats begin.
-func toUTF8(raw []byte) ([]byte, error) {
-	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
-	var wide encoding.Encoding
+// wideEncoding is a text's UTF-16 or UTF-32, or nil. It goes by the byte-order
+// mark, or else by the zero byte that UTF-16 puts beside the ASCII with which
+// all our formats begin.
+func wideEncoding(start []byte) encoding.Encoding {
+	marked := func(mark string) bool { return bytes.HasPrefix(start, []byte(mark)) }
 	switch {
-	case starts("\xFF\xFE\x00\x00"), starts("\x00\x00\xFE\xFF"):
-		wide = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
-	case starts("\xFF\xFE"), len(raw) > 1 && raw[0] != 0 && raw[1] == 0:
-		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case starts("\xFE\xFF"), len(raw) > 1 && raw[0] == 0 && raw[1] != 0:
-		wide = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	case marked("\xFF\xFE\x00\x00"), marked("\x00\x00\xFE\xFF"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
+	case marked("\xFF\xFE"), len(start) > 1 && start[0] != 0 && start[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case marked("\xFE\xFF"), len(start) > 1 && start[0] == 0 && start[1] != 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	}
-	if wide != nil {
+	return nil
+}
+
+func toUTF8(raw []byte) ([]byte, error) {
+	if wide := wideEncoding(raw); wide != nil {
 		var err error
 		// The decoder marks damage with U+FFFD instead of failing.
 		if raw, err = wide.NewDecoder().Bytes(raw); err != nil || bytes.ContainsRune(raw, utf8.RuneError) {

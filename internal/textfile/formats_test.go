@@ -36,9 +36,9 @@ var (
 	publicHex = home.PubKey(private).String()
 	public64  = base64.StdEncoding.EncodeToString(private[ed25519.SeedSize:])
 	cometKey  = `"pub_key": {"type": "tendermint/PubKeyEd25519", "value": "` + public64 + `"}`
-	zoe       = `"name": "Zoë", "key": "` + publicHex + `",` + "\n" + `"power": 2, "address": "zoe.example:26656"`
+	zoe       = `"name": "Zoë Ltd", "key": "` + publicHex + `",` + "\n" + `"power": 2, "address": "zoe.example:26656"`
 	zoeTyped  = []string{
-		"Zoë", " Zoe\u0308 ", "Zoë", `Zoe\u0308`, publicHex, public64, publicHex, "0x" + strings.ToLower(publicHex),
+		"Zoë", " Zoe\u0308", " Ltd", "\u00a0Ltd ", "Zoë", `Zoe\u0308`, publicHex, public64, publicHex, "0x" + strings.ToLower(publicHex),
 		`"power": 2`, `"Power ": "2"`, "zoe.example:26656", "TCP://Zoe.Example:26656/",
 	}
 )
@@ -61,7 +61,7 @@ var (
 		name: "genesis.json",
 		clean: genesisStart + `"settings": {"wane_k": 20}, "timing": {"clock_drift": "1s"}, "consensus_params": {"block": {"max_gas": 5}},` + "\n" +
 			`"members": [{` + zoe + `}], "app_hash": "AB", "app_state": {"a": [1]}}`,
-		typed: append([]string{"renown", "Renown ", "wane_k", "WANE_K", `"1s"`, `"1000ms"`, "T12:00:00Z", " 13:00:00+01:00", `"AB"`, `"ab"`, "[1]", "[ 1 ]"}, zoeTyped...),
+		typed: append([]string{"renown", "Renown ", `"rules": 1`, `"rules": 1.0`, "wane_k", "WANE_K", `"1s"`, `"1000ms"`, "T12:00:00Z", " 13:00:00+01:00", `"AB"`, `"ab"`, "[1]", "[ 1 ]"}, zoeTyped...),
 		read: func(path string) (any, error) {
 			c, err := home.ReadGenesis(path)
 			if err != nil {

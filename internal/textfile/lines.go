@@ -9,9 +9,6 @@ import (
 	"io"
 	"iter"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 )
 
@@ -63,25 +60,15 @@ func CheckObject(text []byte) error {
 	return nil
 }
 
-// decoded tells encodings apart as toUTF8 does. It waits for no more bytes than
-// it must, since the stream may be a terminal.
+// decoded is toUTF8 for a stream. It waits for no more bytes than it must,
+// since the stream may be a terminal.
 func decoded(in *bufio.Reader) *bufio.Reader {
 	start, _ := in.Peek(2) // a failure comes again with the first line
-	if len(start) < 2 {
-		return in
-	}
 	if mark := string(start); mark == "\xFF\xFE" || mark == "\x00\x00" {
 		start, _ = in.Peek(4)
 	}
-	var wide encoding.Encoding
-	switch mark := string(start[:2]); {
-	case string(start) == "\xFF\xFE\x00\x00", string(start) == "\x00\x00\xFE\xFF":
-		wide = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
-	case mark == "\xFF\xFE", start[0] != 0 && start[1] == 0:
-		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case mark == "\xFE\xFF", start[0] == 0 && start[1] != 0:
-		wide = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	default:
+	wide := wideEncoding(start)
+	if wide == nil {
 		return in
 	}
 	return bufio.NewReader(transform.NewReader(in, wide.NewDecoder()))

@@ -88,6 +88,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		{"name = \"a\"\ntimout = \"1s\"", `f.toml:2: timout: unknown key; did you mean "timeout"?`},
 		{"\ntimeout = 1000", `f.toml:2: timeout: "1000" is not a duration`},
 		{"[counts]\na = 10.000", `f.toml:2: a number has ".000", which may be decimals or thousands`},
+		{" \n", `f.toml: is empty`},
 		{"timeout = 1s", `durations and sizes go in quotes`},
 		{"\non =\u00a0true", `f.toml:2: is not TOML: unexpected '\u00a0'`},
 		{"{\"counts\": {\"a\": 1.000}}", `counts.a: "1.000" is not a whole number`},

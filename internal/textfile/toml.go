@@ -84,6 +84,9 @@ var thousands = regexp.MustCompile(`^\d\.000(\D|$)`)
 
 // checkTOML applies the limits before the parser builds anything.
 func (f *File) checkTOML() error {
+	if len(bytes.TrimSpace(f.Text)) == 0 {
+		return f.atOffset(-1, errors.New("is empty: want TOML"))
+	}
 	depth, err := maxDepth()
 	if err != nil {
 		return err

@@ -19,9 +19,14 @@ func Clip(text string) string {
 	return strings.ToValidUTF8(text[:most], "") + "…"
 }
 
-// Compose gives a name its one spelling: an accent may come as part of its
-// letter or as a character after it, and the two look the same.
-func Compose(name string) string { return norm.NFC.String(name) }
+// Compose gives one spelling to names that look the same: an accent may be part
+// of its letter or follow it, and a pasted space may be a no-break one.
+func Compose(name string) string {
+	for _, space := range []string{"\u00a0", "\u2007", "\u202f"} {
+		name = strings.ReplaceAll(name, space, " ")
+	}
+	return norm.NFC.String(name)
+}
 
 var jsonString = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
 
