@@ -293,7 +293,7 @@ func TestARouteThatPanicsIsContained(t *testing.T) {
 	n := start(t)
 	s := New(n.cfg)
 	s.routes["points"] = &route{params: []string{"height"}, answer: func(x *exchange, args *jsonrpc.Args) error {
-		state, err := x.State(args)
+		state, err := x.stateArg(args)
 		if err != nil {
 			return err
 		}

@@ -8,9 +8,9 @@ import (
 	"github.com/renown-bft/renown/internal/rpc/jsonrpc"
 )
 
-// State reads the argument height, and gives the state in which that height is
-// decided. Without the argument, it is the height being decided now.
-func (s *Server) State(args *jsonrpc.Args) (*ledger.State, error) {
+// stateArg reads the argument height, and gives the state in which that height
+// is decided. Without the argument, it is the height being decided now.
+func (s *Server) stateArg(args *jsonrpc.Args) (*ledger.State, error) {
 	return s.stateIn(s.cfg.Engine.Status().State, args)
 }
 
@@ -25,7 +25,7 @@ func (s *Server) stateIn(now *ledger.State, args *jsonrpc.Args) (*ledger.State, 
 	return s.history.state(h)
 }
 
-// setting is State with the application's updates that hold for that height.
+// setting is stateArg with the application's updates that hold for that height.
 func (s *Server) setting(args *jsonrpc.Args) (*ledger.State, chain.Updates, error) {
 	st := s.cfg.Engine.Status()
 	state, err := s.stateIn(st.State, args)
@@ -41,7 +41,7 @@ func (s *Server) setting(args *jsonrpc.Args) (*ledger.State, chain.Updates, erro
 
 func (x *exchange) validators(args *jsonrpc.Args) error {
 	p := pageArgs(args)
-	state, err := x.State(args)
+	state, err := x.stateArg(args)
 	if err != nil {
 		return err
 	}
@@ -71,7 +71,7 @@ func (x *exchange) consensusParams(args *jsonrpc.Args) error {
 }
 
 func (x *exchange) reputation(args *jsonrpc.Args) error {
-	state, err := x.State(args)
+	state, err := x.stateArg(args)
 	if err != nil {
 		return err
 	}

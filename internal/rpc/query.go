@@ -37,7 +37,7 @@ func (x *exchange) ask(args *jsonrpc.Args, topic string, params []byte) error {
 	if len(params) > api.MaxOrderBytes {
 		return jsonrpc.Errorf(api.InvalidParams, "the query has %d bytes: want at most %d", len(params), api.MaxOrderBytes)
 	}
-	state, err := x.State(args)
+	state, err := x.stateArg(args)
 	if err != nil {
 		return err
 	}

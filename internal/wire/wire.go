@@ -18,8 +18,8 @@ import (
 	"github.com/renown-bft/renown/internal/message"
 )
 
-// Version numbers this format. Links and stores must carry and compare it,
-// since a reader refuses any field that it does not know.
+// Version numbers this format. A reader refuses any field that it does not know,
+// so p2p.WireVersion and disk.Version, which are compared, must rise with it.
 const Version = 1
 
 // Encode gives a message's bytes.
