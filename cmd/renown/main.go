@@ -43,6 +43,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exit int
 	root.SetArgs(append([]string{}, args...))
 	root.SetOut(textOnly{stdout})
 	root.SetErr(textOnly{stderr})
+	addBuiltIns(root)
 	var ran bool
 	watch(root, &ran)
 	cmd, err := root.ExecuteContextC(ctx)
@@ -55,6 +56,27 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exit int
 		return exitUsage
 	}
 	return exitFailure
+}
+
+// addBuiltIns adds cobra's own commands now, so that they too have an example
+// and refuse bad usage. The completion scripts go to the output that root has.
+func addBuiltIns(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Example = "  renown help member add"
+			cmd.Args = func(_ *cobra.Command, path []string) error {
+				if _, rest, _ := root.Find(path); len(rest) > 0 {
+					return fmt.Errorf("unknown command %q", rest[0])
+				}
+				return nil
+			}
+		case "completion":
+			cmd.Example = "  source <(renown completion bash)"
+		}
+	}
 }
 
 // watch notes when a command starts its work: every error before that is about

@@ -68,6 +68,8 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 	for cause, args := range map[string][]string{
 		`did you mean "status"?`:       {"stats"},
 		`did you mean "approve"?`:      {"member", "aprove"},
+		`unknown command "tcsh"`:       {"completion", "tcsh"},
+		`unknown command "evict"`:      {"help", "member", "evict"},
 		"unknown flag: --colour":       {"version", "--colour"},
 		"want `renown put KEY VALUE":   {"put", "colour"},
 		`"out" not set`:                {"testnet"},
