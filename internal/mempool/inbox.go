@@ -9,8 +9,9 @@ import (
 
 // stream is what this node has of one peer's batches.
 type stream struct {
-	run  message.Run
-	next message.BatchSeq
+	origin chain.MemberID
+	run    message.Run
+	next   message.BatchSeq
 	// early batches wait here for those before them.
 	early map[message.BatchSeq]*batch
 	bytes int64
@@ -45,7 +46,7 @@ func (p *Pool) Receive(now time.Duration, from chain.MemberID, m *message.Batch)
 	room := p.room(s.bytes)
 	if m.Seq > s.next {
 		// Its gap may never be filled, so it waits in its origin's reserve or not at all.
-		room = min(room, p.reserve()/int64(p.members)-s.bytes, p.reserve()-p.earlyBytes)
+		room = min(room, p.share()-s.bytes, p.reserve()-p.earlyBytes)
 	}
 	if m.Seq < s.next || m.Seq >= s.next+maxEarly || s.early[m.Seq] != nil || b.size > room {
 		p.retire(b)
@@ -75,7 +76,7 @@ func (p *Pool) Offered(now time.Duration, from chain.MemberID, m *message.Offer)
 func (p *Pool) follow(from chain.MemberID, at message.Stream) *stream {
 	s := p.streams[from]
 	if s == nil {
-		s = &stream{run: at.Run, early: map[message.BatchSeq]*batch{}}
+		s = &stream{origin: from, run: at.Run, early: map[message.BatchSeq]*batch{}}
 		p.streams[from] = s
 	}
 	s.heardAt = p.chases

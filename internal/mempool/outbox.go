@@ -1,6 +1,7 @@
 package mempool
 
 import (
+	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -117,18 +118,27 @@ const remindAfter = 4
 // adoptAfter is how many looks another's batch may stay at the front.
 const adoptAfter = 5
 
-// orphaned reports whether nobody may be offering a batch any more: this node has
-// released it, or its origin has restarted or fallen silent. It may pause only
-// because no leader has it.
+// orphaned reports whether nobody may be offering a batch to the leaders: this node
+// has released it, or its origin has restarted, fallen silent or is an observer. It
+// may pause only because no leader has it.
 func (p *Pool) orphaned(b *batch) bool {
-	return b.seq == 0 && (b.from == nil || b.from.run != b.run || p.chases-b.from.heardAt > 2*remindAfter)
+	return b.seq == 0 && (b.from == nil || b.from.run != b.run || p.chases-b.from.heardAt > 2*remindAfter || p.observed(b))
+}
+
+// observed reports whether a batch is an observer's, which may have no other link.
+func (p *Pool) observed(b *batch) bool {
+	if b.from == nil {
+		return false
+	}
+	_, member := slices.BinarySearch(p.members, b.from.origin)
+	return !member
 }
 
 // Chase finds work that waits too long; the replica calls it at a steady pace.
 // An own batch that has not moved is offered to everyone again. Another's that
 // has not moved for much longer may have lost its origin, so this node adopts it
 // and sends it as its own. Either result may be nil.
-func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted *message.Batch) {
+func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted []*message.Batch) {
 	p.chases++
 	var own, foreign *batch
 	for _, b := range p.queue {
@@ -153,8 +163,23 @@ func (p *Pool) Chase(now time.Duration) (offer *message.Offer, adopted *message.
 	}
 	p.chase = chase{own, foreign, p.chase.looks + 1, quiet}
 	if foreign != nil && p.chase.looks > adoptAfter {
-		p.own.add(foreign)
-		adopted = p.again(foreign)
+		adopted = p.adopt(foreign)
 	}
 	return offer, adopted
+}
+
+// adopt makes a batch this node's own. An observer's later ones go with it, as
+// they would each have to wait their turn at the front.
+func (p *Pool) adopt(first *batch) (adopted []*message.Batch) {
+	var size int64
+	for _, b := range p.queue[slices.Index(p.queue, first):] {
+		if b == first || b.from == first.from && b.seq == 0 && b.ready() {
+			p.own.add(b)
+			adopted, size = append(adopted, p.again(b)), size+b.size
+		}
+		if !p.observed(first) || size >= p.limits.ProposalBytes || len(adopted) == maxResent {
+			break
+		}
+	}
+	return adopted
 }

@@ -52,7 +52,7 @@ var (
 // Pool is one node's pending transactions.
 type Pool struct {
 	limits  Limits
-	members int
+	members []chain.MemberID // ascending
 
 	live    *table
 	window  *Window
@@ -109,13 +109,13 @@ func (b *batch) ready() bool { return b.left > 0 && b.gas != nil }
 // New returns an empty pool that takes over the window.
 func New(limits Limits, run message.Run, window *Window) *Pool {
 	return &Pool{
-		limits: limits, members: 1, window: window, readyAt: Never, own: outbox{run: run},
+		limits: limits, window: window, readyAt: Never, own: outbox{run: run},
 		live: newTable(), named: map[chain.Hash]*batch{}, streams: map[chain.MemberID]*stream{},
 	}
 }
 
-// Share tells the pool among how many members its reserve is divided.
-func (p *Pool) Share(members int) { p.members = members }
+// Share tells the pool the members, in ascending order, among whom its reserve is divided.
+func (p *Pool) Share(members []chain.MemberID) { p.members = members }
 
 // Len counts the pending transactions.
 func (p *Pool) Len() int { return p.live.count }
@@ -152,10 +152,12 @@ func (p *Pool) List(limit int) chain.Txs {
 // reserved in equal shares, so that no flood from one member shuts out the rest.
 func (p *Pool) room(held int64) int64 {
 	free := p.limits.Bytes - p.bytes
-	return min(free, max(free+p.earlyBytes-p.reserve(), p.reserve()/int64(p.members)-held))
+	return min(free, max(free+p.earlyBytes-p.reserve(), p.share()-held))
 }
 
 func (p *Pool) reserve() int64 { return p.limits.Bytes / 4 }
+
+func (p *Pool) share() int64 { return p.reserve() / int64(max(len(p.members), 1)) }
 
 func newBatch(txs chain.Txs, height chain.Height) *batch {
 	b := &batch{name: message.BatchName(txs), txs: txs, height: height, size: batchOverhead}

@@ -15,7 +15,7 @@ import (
 
 func newPool(bytes int64, window int) *mempool.Pool {
 	p := mempool.New(mempool.Limits{Bytes: bytes, TxBytes: 1000, Window: window, ProposalBytes: 1 << 20}, 1, mempool.NewWindow(window, 0))
-	p.Share(4)
+	p.Share([]chain.MemberID{0, 1, 2, 3})
 	return p
 }
 
@@ -174,11 +174,29 @@ func TestABatchWhoseOriginDiedIsAdopted(t *testing.T) {
 	holder, other := newPool(1<<20, 10), newPool(1<<20, 10)
 	receive(holder, submit(newPool(1<<20, 10), "orphan"))
 	for range 10 {
-		if _, adopted := holder.Chase(0); adopted != nil {
-			receive(other, adopted)
-		}
+		_, adopted := holder.Chase(0)
+		receive(other, adopted...)
 	}
 	expect(t, other, "orphan")
+}
+
+// Blocks leave the batches out, so they pause, and their origin keeps offering them.
+func TestAnObserversBatchesReachLeadersThatItHasNoLinkTo(t *testing.T) {
+	for from, want := range map[chain.MemberID]string{3: "", 4: "a b c"} {
+		origin, holder, leader := newPool(1<<20, 10), newPool(1<<20, 10), newPool(1<<20, 10)
+		for _, word := range []string{"a", "b", "c"} {
+			screen(holder, holder.Receive(0, from, submit(origin, word))...)
+		}
+		for h := range chain.Height(3) {
+			commit(holder, 0, h+1, "")
+		}
+		for range 6 {
+			holder.Offered(0, from, origin.Offer())
+			_, adopted := holder.Chase(0)
+			receive(leader, adopted...)
+		}
+		expect(t, leader, want)
+	}
 }
 
 func TestAPeersOversizedTransactionNeverReachesTheApp(t *testing.T) {

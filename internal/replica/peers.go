@@ -54,7 +54,7 @@ func (r *Replica) regroup() {
 	p.self, p.members = roster.Find(r.cfg.Signer.Key()), roster.Voters().IDs()
 	p.observers = slices.DeleteFunc(slices.Sorted(maps.Keys(p.linked)), roster.Has)
 	p.everyone = slices.Concat(p.members, p.observers)
-	r.pool.Share(len(p.members))
+	r.pool.Share(p.members)
 }
 
 func (r *Replica) onLinkUp(peer chain.MemberID) {

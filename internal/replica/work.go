@@ -50,8 +50,8 @@ func (r *Replica) watchWork() {
 // start their timers and the leader has it.
 func (r *Replica) chase() {
 	offer, adopted := r.pool.Chase(r.now.Elapsed)
-	if adopted != nil {
-		r.send(adopted, r.peers.everyone...)
+	for _, batch := range adopted {
+		r.send(batch, r.peers.everyone...)
 	}
 	if offer != nil {
 		r.send(offer, r.peers.everyone...)
