@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"net"
 	"net/netip"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,11 +18,22 @@ import (
 // spare is the room beyond the limit, in which a newcomer can be told to try again.
 const spare = 32
 
+// A table is crowded when it is full, or over maxSilent connections have yet to
+// make a call. It then admits crowdPerSecond for each processor, since a stalled
+// newcomer can cost as much as a block. The first crowdAtOnce need not wait.
+const (
+	maxSilent      = 128
+	crowdPerSecond = 200
+	crowdAtOnce    = 64
+)
+
 // Conns is a bounded table of connections.
 type Conns struct {
 	limit       int
 	rate, burst int
 	working     atomic.Int64
+	silent      atomic.Int64
+	crowd       *rate.Limiter
 
 	mu      sync.Mutex
 	open    map[net.Conn]*Conn
@@ -40,6 +52,14 @@ type Conn struct {
 	table  *Conns
 	conn   net.Conn
 	client *client
+	silent atomic.Bool
+}
+
+// heard ends the connection's silence, if it has not ended yet.
+func (c *Conn) heard() {
+	if c.silent.Load() && c.silent.Swap(false) {
+		c.table.silent.Add(-1)
+	}
 }
 
 // stall is since when a client has kept the server waiting.
@@ -62,23 +82,37 @@ func (s *stall) length(now time.Time) (time.Duration, bool) {
 // NewConns returns a table in which limit connections may be at work. Each
 // address may make callsPerSecond calls, and burst at once; a rate of 0 sets no limit.
 func NewConns(limit, callsPerSecond, burst int) *Conns {
-	return &Conns{limit: limit, rate: callsPerSecond, burst: burst, open: map[net.Conn]*Conn{}, clients: map[netip.Prefix]*client{}}
+	return &Conns{
+		limit: limit, rate: callsPerSecond, burst: burst, open: map[net.Conn]*Conn{}, clients: map[netip.Prefix]*client{},
+		crowd: rate.NewLimiter(rate.Limit(crowdPerSecond*runtime.GOMAXPROCS(0)), crowdAtOnce),
+	}
 }
 
 // Add admits a connection. In a full table it closes another: of the address
-// that has the most, the one that has been waiting longest.
+// that has the most, the one that has been waiting longest. In a crowded one
+// it blocks for a moment, which leaves further newcomers in the system's queue.
 func (t *Conns) Add(conn net.Conn) *Conn {
-	c := &Conn{table: t, conn: conn}
+	c, full := t.add(conn)
+	if full || t.silent.Load() > maxSilent {
+		time.Sleep(t.crowd.Reserve().Delay())
+	}
+	return c
+}
+
+func (t *Conns) add(conn net.Conn) (c *Conn, full bool) {
+	c = &Conn{table: t, conn: conn}
 	c.begin()
+	c.silent.Store(true)
+	t.silent.Add(1)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.open) >= t.limit+spare {
+	if full = len(t.open) >= t.limit+spare; full {
 		t.evict()
 	}
 	c.client = t.clientAt(conn.RemoteAddr())
 	c.client.conns++
 	t.open[conn] = c
-	return c
+	return c, full
 }
 
 func (t *Conns) evict() {
@@ -131,6 +165,7 @@ func (t *Conns) Remove(conn net.Conn) {
 
 func (t *Conns) remove(conn net.Conn) {
 	if c := t.open[conn]; c != nil {
+		c.heard()
 		c.client.conns--
 		delete(t.open, conn)
 	}
@@ -149,6 +184,7 @@ func (t *Conns) CloseAll() {
 // It fails when the limit is at work.
 func (c *Conn) Work() bool {
 	t := c.table
+	c.heard()
 	if t.working.Add(1) > int64(t.limit) {
 		t.working.Add(-1)
 		return false

@@ -2,6 +2,7 @@ package quota
 
 import (
 	"net"
+	"runtime"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -48,6 +49,30 @@ func TestAFloodDisplacesItsOwnIdleConnections(t *testing.T) {
 			t.Fatal("a rest made no room")
 		}
 	})
+}
+
+func TestOnlyACrowdedTableSlowsNewcomers(t *testing.T) {
+	const limit = 1000
+	second := crowdPerSecond * runtime.GOMAXPROCS(0)
+	for name, c := range map[string]struct {
+		then  func(*Conn)
+		count int
+		want  time.Duration
+	}{
+		"they call":       {func(c *Conn) { c.Work(); c.Rest() }, limit + spare + crowdAtOnce + second, time.Second},
+		"they are silent": {func(*Conn) {}, maxSilent + crowdAtOnce + second, time.Second},
+		"they leave":      {(*Conn).Remove, 10 * limit, 0},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			table, began := NewConns(limit, 0, 0), time.Now()
+			for range c.count {
+				c.then(table.Add(new(fakeConn)))
+			}
+			if took := time.Since(began).Round(time.Millisecond); took != c.want {
+				t.Errorf("%s: %d newcomers took %s, want %s", name, c.count, took, c.want)
+			}
+		})
+	}
 }
 
 func TestRateIsByAddressAndOutlivesAConnection(t *testing.T) {
