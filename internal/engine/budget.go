@@ -30,10 +30,12 @@ const (
 	idleShare = 50
 	// maxRefusedDebt lets a peer's next 20,000 transactions be refused.
 	maxRefusedDebt = 100 * time.Millisecond
-	// serveShare is the same for reading old blocks to it, and maxServeDebt how far
-	// ahead of that it may ask.
+	// serveShare is the same for serving it blocks a second time, and maxServeDebt
+	// how far ahead of that it may ask. After servedMemory without a request it
+	// may start over, as it must after a repair.
 	serveShare   = 10
 	maxServeDebt = 50 * time.Millisecond
+	servedMemory = time.Minute
 	// stallPause is after how long without a block nothing counts as waste.
 	stallPause = 250 * time.Millisecond
 	// creditPause is how soon a peer over its limit is looked at again.
@@ -60,10 +62,13 @@ type budget struct {
 type account struct {
 	key chain.PubKey
 	// frames is charged for all input, refused for transactions that the app
-	// refuses, and served for old blocks.
+	// refuses, and served for blocks that it was sent before.
 	frames, refused, served meter
 	waste                   [len(maxWaste)]waste
 	unscreened              atomic.Int64 // its transactions that wait for CheckTx
+	// The worker that serves blocks notes the newest, and when it last did.
+	servedUpTo chain.Height
+	servedAt   time.Time
 	// held is charged for pauses, and allows half of the time.
 	held     meter
 	warnedAt atomic.Pointer[time.Time]
@@ -199,7 +204,7 @@ func (e *Engine) awaitCredit(a *account, lane p2p.Lane) bool {
 const (
 	tooMuch    = "it sends far more than the chain needs"
 	refusedTxs = "the app refuses its transactions"
-	oldBlocks  = "it asks for old blocks without pause"
+	oldBlocks  = "it asks for the same blocks again and again"
 )
 
 // settle charges for a frame. A pause for waste comes after it, so that the next
@@ -224,9 +229,20 @@ func (e *Engine) awaitServing(a *account) {
 	}
 }
 
-// served charges a peer for the work on its answer since began.
-func (e *Engine) served(key chain.PubKey, began time.Time) {
-	e.budget.account(key).served.charge(e.serveAllowance(), time.Since(began))
+// served charges a peer for the work on an answer since began, as far as that
+// repeats earlier ones. A peer that is catching up pays nothing.
+func (e *Engine) served(key chain.PubKey, from chain.Height, blocks int, began time.Time) {
+	a, cost := e.budget.account(key), time.Since(began)
+	if began.Sub(a.servedAt) >= servedMemory {
+		a.servedUpTo = 0
+	}
+	if count := chain.Height(blocks); count > 0 {
+		repeated := min(max(a.servedUpTo+1-from, 0), count)
+		cost = cost * time.Duration(repeated) / time.Duration(count)
+		a.servedUpTo = max(a.servedUpTo, from+count-1)
+	}
+	a.servedAt = began
+	a.served.charge(e.serveAllowance(), cost)
 }
 
 // hold pauses a peer's lane once, and reports whether the node still runs. Only

@@ -99,6 +99,22 @@ func TestAStalledNodeCountsNoWaste(t *testing.T) {
 	require.Equal(t, time.Millisecond, w.add(&b, stallPause, time.Millisecond))
 }
 
+func TestOnlyBlocksThatAPeerWasSentBeforeCostIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e, key := &Engine{began: time.Now()}, chain.PubKey{1}
+		owedFor := func(from chain.Height) time.Duration {
+			e.served(key, from, 100, time.Now().Add(-time.Second))
+			return e.budget.account(key).served.debt(e.serveAllowance())
+		}
+		require.Zero(t, owedFor(1))
+		require.Zero(t, owedFor(101))
+		require.Equal(t, time.Second/2, owedFor(151))
+		require.Equal(t, 3*time.Second/2, owedFor(1))
+		time.Sleep(2 * servedMemory)
+		require.Zero(t, owedFor(1))
+	})
+}
+
 func TestAQuietPeerSavesNothingUp(t *testing.T) {
 	var b budget
 	a := b.account(chain.PubKey{1})

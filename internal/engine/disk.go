@@ -63,7 +63,7 @@ func (e *Engine) serveAll(requests []replica.Serve) error {
 			// Damage to old blocks need not stop this node from deciding new ones.
 			e.log.Error("cannot serve stored blocks", "from", r.From, "reason", err)
 		}
-		e.served(key, began)
+		e.served(key, r.From, len(blocks), began)
 	}
 	return nil
 }
