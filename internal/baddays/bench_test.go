@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/renown-bft/renown/internal/bench"
 	"github.com/renown-bft/renown/internal/p2p"
 	"github.com/renown-bft/renown/internal/proctest"
 )
@@ -25,7 +26,7 @@ var largestFloods = []flood{
 func BenchmarkFlood(b *testing.B) {
 	for _, kind := range slices.Concat(floods, largestFloods) {
 		b.Run(kind.name, func(b *testing.B) {
-			a := newArena(b)
+			a := newArena(b, network(b))
 			f := a.members[3].turnHostile(kind, a.honest()...)
 			calm := a.calmRate()
 			f.prepare(50_000)
@@ -33,12 +34,29 @@ func BenchmarkFlood(b *testing.B) {
 			require.Positive(b, f.sent.Load())
 		})
 	}
+	for _, kind := range []flood{floods[0], hugeFrames} {
+		b.Run("full load and "+kind.name, func(b *testing.B) {
+			members := network(b)
+			for _, m := range members {
+				m.Config.App, m.Config.Index, m.Config.RoundTimeout = "noop", false, 500*time.Millisecond
+			}
+			a := newArena(b, members)
+			f := a.members[3].turnHostile(kind, a.honest()...)
+			a.calmRate()
+			f.prepare(100_000)
+			calm := a.fullRate()
+			f.pour(b)
+			b.ReportMetric(a.fullRate()/calm, "kept")
+			b.ReportMetric(calm, "calm-tx/s")
+			b.ReportMetric(0, "ns/op")
+		})
+	}
 	for _, siege := range []struct {
 		name                 string
 		members, connections int
 	}{{"stalled clients", 1, 3000}, {"connections without end", 1, math.MaxInt}, {"connections to all", 3, math.MaxInt}} {
 		b.Run(siege.name, func(b *testing.B) {
-			a := newArena(b)
+			a := newArena(b, network(b))
 			a.compare(a.calmRate(), func() {
 				for _, m := range a.members[:siege.members] {
 					besiege(b, m, siege.connections)
@@ -55,8 +73,8 @@ type arena struct {
 	processes []*proctest.Node
 }
 
-func newArena(b *testing.B) *arena {
-	a := &arena{B: b, members: network(b)}
+func newArena(b *testing.B, members []*member) *arena {
+	a := &arena{B: b, members: members}
 	for _, m := range a.honest() {
 		a.processes = append(a.processes, m.spawn())
 	}
@@ -76,6 +94,17 @@ func (a *arena) calmRate() float64 {
 	defer l.stop()
 	l.await(a, 200) // the silent member loses its turns
 	return a.rate(l, 2*time.Second)
+}
+
+func (a *arena) fullRate() float64 {
+	load := bench.DefaultLoad()
+	load.Duration = time.Duration(a.N) * 3 * time.Second
+	for _, m := range a.honest() {
+		load.Nodes = append(load.Nodes, m.client)
+	}
+	result, err := bench.Run(a.Context(), load, func(bench.Progress) {})
+	require.NoError(a, err)
+	return result.Rate
 }
 
 func (a *arena) compare(calm float64, attack func()) {

@@ -36,6 +36,8 @@ type flooder struct {
 	targets      []p2p.Peer
 	kind         flood
 	prepared     [][]byte
+	// early is the number of the frame that is being made ahead of its time, or 0.
+	early int
 }
 
 // flood is one way to waste the others' time or memory.
@@ -96,10 +98,10 @@ var (
 var floods = []flood{
 	{name: "votes for far heights", frames: 2000, frame: func(f *flooder, n int) []byte { return votes(f.vote(f.ahead(1000+n), 0, n)) }},
 	{name: "votes for far rounds", frames: 2000, frame: func(f *flooder, n int) []byte {
-		return votes(f.vote(f.ahead(1+n%60+n/20), chain.Round(1000+n), n))
+		return votes(f.vote(f.ahead(1+n%60+f.early/20), chain.Round(1000+n), n))
 	}},
 	{name: "large votes for coming heights", lane: p2p.Bulk, frames: 8, frame: func(f *flooder, n int) []byte {
-		v := chain.Vote{Kind: chain.Commit, Height: f.ahead(60 + 4*n), Round: 1, Block: chain.Hash{1}, Signer: f.id, Extension: &chain.Extension{Data: make([]byte, 1<<20)}}
+		v := chain.Vote{Kind: chain.Commit, Height: f.ahead(60 + 4*f.early), Round: 1, Block: chain.Hash{1}, Signer: f.id, Extension: &chain.Extension{Data: make([]byte, 1<<20)}}
 		f.domain.Sign(f.key, &v)
 		return votes(v, v, v, v)
 	}},
@@ -171,11 +173,13 @@ func (m *member) turnHostile(kind flood, targets ...*member) *flooder {
 // prepare makes the first frames, as many as fit the sockets and some seconds of flood.
 func (f *flooder) prepare(frames int) {
 	for bytes := 0; len(f.prepared) < frames && bytes < 256<<20; {
-		frame := f.kind.frame(f, len(f.prepared))
+		f.early = len(f.prepared)
+		frame := f.kind.frame(f, f.early)
 		if f.prepared, bytes = append(f.prepared, frame), bytes+len(frame); f.kind.same {
-			return
+			break
 		}
 	}
+	f.early = 0
 }
 
 func (f *flooder) frame(n int) []byte {
