@@ -36,8 +36,10 @@ const (
 	serveShare   = 10
 	maxServeDebt = 50 * time.Millisecond
 	servedMemory = time.Minute
-	// stallPause is after how long without a block nothing counts as waste.
-	stallPause = 250 * time.Millisecond
+	// maxServeCost keeps a slow disk from being held against the peer.
+	maxServeCost = 100 * time.Millisecond
+	// maxStallPause bounds budget.stallPause.
+	maxStallPause = 250 * time.Millisecond
 	// creditPause is how soon a peer over its limit is looked at again.
 	creditPause = 10 * time.Millisecond
 )
@@ -54,6 +56,10 @@ var maxWaste = [...]time.Duration{p2p.Bulk: 75 * time.Millisecond, p2p.Control: 
 // suit both an idle chain and a busy one, so each final block allows every peer
 // what it would have cost had that peer led it and sent all its transactions.
 type budget struct {
+	// stallPause is after how long without a block nothing counts as waste. It is
+	// short enough that no leader is marked slow for it.
+	stallPause time.Duration
+
 	earned   atomic.Int64 // by all blocks so far, in nanoseconds
 	accounts sync.Map     // of each admitted key; a new link does not clear a debt
 	origins  sync.Map     // the account behind each job that waits for CheckTx
@@ -82,7 +88,7 @@ type bill struct{ cost, useful time.Duration }
 //
 // It keeps a flood from taking all of maxDebt at once. An honest peer's bursts
 // may look the same to a node that is stuck, which has no rate to protect, so it
-// counts only while blocks keep coming and can hold up nothing that they need.
+// counts only while blocks keep coming.
 type waste struct {
 	meter
 	earned int64
@@ -92,7 +98,7 @@ type waste struct {
 func (w *waste) add(b *budget, elapsed, cost time.Duration) (debt time.Duration) {
 	if earned := b.earned.Load(); earned != w.earned {
 		w.earned, w.since = earned, elapsed
-	} else if elapsed-w.since >= stallPause {
+	} else if elapsed-w.since >= b.stallPause {
 		w.paidAt = 0
 		return 0
 	}
@@ -207,32 +213,37 @@ const (
 	oldBlocks  = "it asks for the same blocks again and again"
 )
 
-// settle charges for a frame. A pause for waste comes after it, so that the next
-// is not even decrypted.
-func (e *Engine) settle(a *account, lane p2p.Lane, b bill) {
-	elapsed, w := time.Since(e.began), &a.waste[lane]
+// charge books a frame, and reports whether its lane has now wasted too much.
+func (e *Engine) charge(a *account, lane p2p.Lane, b bill) bool {
+	elapsed := time.Since(e.began)
 	a.frames.charge(e.budget.allowance(elapsed), b.cost)
-	if b.cost <= b.useful {
-		return
-	}
-	for debt := w.add(&e.budget, elapsed, b.cost-b.useful); debt > maxWaste[lane] && e.hold(a, tooMuch); {
-		debt = w.add(&e.budget, time.Since(e.began), 0)
-	}
+	return b.cost > b.useful && a.waste[lane].add(&e.budget, elapsed, b.cost-b.useful) > maxWaste[lane]
 }
 
-// awaitServing keeps a request for blocks back until the earlier answers are paid for.
-func (e *Engine) awaitServing(a *account) {
-	for a.served.debt(e.serveAllowance()) > maxServeDebt {
-		if !e.hold(a, oldBlocks) {
+// sitOut pauses a lane for its waste, so that the next frame is not even decrypted.
+func (e *Engine) sitOut(a *account, lane p2p.Lane) {
+	for a.waste[lane].add(&e.budget, time.Since(e.began), 0) > maxWaste[lane] {
+		if !e.hold(a, tooMuch) {
 			return
 		}
 	}
 }
 
+// mayServe refuses to repeat blocks until the earlier repeats are paid for. An
+// honest peer asks again, or asks another.
+func (e *Engine) mayServe(key chain.PubKey, from chain.Height) bool {
+	a := e.budget.account(key)
+	if from > a.servedUpTo || a.served.debt(e.serveAllowance()) <= maxServeDebt {
+		return true
+	}
+	e.noteHeld(a, oldBlocks)
+	return false
+}
+
 // served charges a peer for the work on an answer since began, as far as that
 // repeats earlier ones. A peer that is catching up pays nothing.
 func (e *Engine) served(key chain.PubKey, from chain.Height, blocks int, began time.Time) {
-	a, cost := e.budget.account(key), time.Since(began)
+	a, cost := e.budget.account(key), min(time.Since(began), maxServeCost)
 	if began.Sub(a.servedAt) >= servedMemory {
 		a.servedUpTo = 0
 	}
@@ -245,12 +256,16 @@ func (e *Engine) served(key chain.PubKey, from chain.Height, blocks int, began t
 	a.served.charge(e.serveAllowance(), cost)
 }
 
-// hold pauses a peer's lane once, and reports whether the node still runs. Only
-// pauses that fill most of a second or more are worth a warning.
-func (e *Engine) hold(a *account, reason string) bool {
+// noteHeld warns of a peer that is held back for most of a second or more.
+func (e *Engine) noteHeld(a *account, reason string) {
 	if a.held.charge(time.Since(e.began)/2, creditPause) > time.Second/2 {
 		e.warnOf(a, reason)
 	}
+}
+
+// hold pauses a peer's lane once, and reports whether the node still runs.
+func (e *Engine) hold(a *account, reason string) bool {
+	e.noteHeld(a, reason)
 	select {
 	case <-time.After(creditPause):
 		return true
@@ -274,7 +289,7 @@ func (e *Engine) takeBatch(a *account, event replica.Received) (useful time.Dura
 		return 0
 	}
 	e.backlog.wait(e.ctx)
-	e.receive(func(now replica.Clock) []replica.Effect {
+	e.apply(func(now replica.Clock) []replica.Effect {
 		effects := e.replica.Step(now, event)
 		for _, effect := range effects {
 			if screen, ok := effect.(replica.Screen); ok {

@@ -59,6 +59,7 @@ func TestABatchOfNewTransactionsIsNoWaste(t *testing.T) {
 func pauseAfter(t *testing.T, lane p2p.Lane, b bill, blocksFor time.Duration) (pause time.Duration) {
 	synctest.Test(t, func(t *testing.T) {
 		e := &Engine{ctx: t.Context(), began: time.Now(), log: slog.New(slog.DiscardHandler)}
+		e.budget.stallPause = maxStallPause
 		e.budget.earned.Add(1)
 		var blocks sync.WaitGroup
 		defer blocks.Wait()
@@ -67,7 +68,9 @@ func pauseAfter(t *testing.T, lane p2p.Lane, b bill, blocksFor time.Duration) (p
 				e.budget.earned.Add(1)
 			}
 		})
-		e.settle(e.budget.account(chain.PubKey{1}), lane, b)
+		if a := e.budget.account(chain.PubKey{1}); e.charge(a, lane, b) {
+			e.sitOut(a, lane)
+		}
 		pause = time.Since(e.began)
 	})
 	return pause
@@ -84,19 +87,19 @@ func TestWastePausesALaneOnlyWhileBlocksKeepComing(t *testing.T) {
 		"a block of 21 MB": {p2p.Bulk, bill{cost: 21 << 20 * byteCost}, time.Second, 0},
 		"bulk waste":       {p2p.Bulk, bill{cost: large}, 2 * time.Second, (large - maxWaste[p2p.Bulk]) * idleShare},
 		"control waste":    {p2p.Control, bill{cost: large}, 4 * time.Second, (large - maxWaste[p2p.Control]) * idleShare},
-		"the chain stalls": {p2p.Control, bill{cost: large}, time.Second, time.Second + stallPause},
+		"the chain stalls": {p2p.Control, bill{cost: large}, time.Second, time.Second + maxStallPause},
 	} {
 		require.InDelta(t, c.want, pauseAfter(t, c.lane, c.bill, c.blocksFor), float64(creditPause), name)
 	}
 }
 
 func TestAStalledNodeCountsNoWaste(t *testing.T) {
-	var b budget
+	b := budget{stallPause: maxStallPause}
 	var w waste
 	require.Equal(t, time.Second, w.add(&b, 0, time.Second))
-	require.Zero(t, w.add(&b, stallPause, time.Second))
+	require.Zero(t, w.add(&b, b.stallPause, time.Second))
 	b.earned.Add(1)
-	require.Equal(t, time.Millisecond, w.add(&b, stallPause, time.Millisecond))
+	require.Equal(t, time.Millisecond, w.add(&b, b.stallPause, time.Millisecond))
 }
 
 func TestOnlyBlocksThatAPeerWasSentBeforeCostIt(t *testing.T) {
@@ -108,8 +111,13 @@ func TestOnlyBlocksThatAPeerWasSentBeforeCostIt(t *testing.T) {
 		}
 		require.Zero(t, owedFor(1))
 		require.Zero(t, owedFor(101))
-		require.Equal(t, time.Second/2, owedFor(151))
-		require.Equal(t, 3*time.Second/2, owedFor(1))
+		require.Equal(t, maxServeCost/2, owedFor(151))
+		require.True(t, e.mayServe(key, 1))
+		require.Equal(t, 3*maxServeCost/2, owedFor(1))
+		require.False(t, e.mayServe(key, 250))
+		require.True(t, e.mayServe(key, 251), "these it has not had")
+		time.Sleep(time.Second)
+		require.True(t, e.mayServe(key, 1))
 		time.Sleep(2 * servedMemory)
 		require.Zero(t, owedFor(1))
 	})

@@ -35,7 +35,7 @@ func (e *Engine) save(waiting ...replica.Save) error {
 		return err
 	}
 	for _, k := range kept {
-		e.answer(replica.Saved{Kept: k})
+		e.tell(replica.Saved{Kept: k})
 	}
 	return nil
 }
@@ -44,7 +44,7 @@ func (e *Engine) save(waiting ...replica.Save) error {
 func (e *Engine) serveAll(requests []replica.Serve) error {
 	for _, r := range requests {
 		key, ok := e.directory.Load().key(r.To)
-		if !ok {
+		if !ok || !e.mayServe(key, r.From) {
 			continue
 		}
 		if e.net.Queued(key, p2p.Bulk) > 2*message.FinalsBytes {

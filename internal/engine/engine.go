@@ -4,7 +4,7 @@
 // There is no event loop. Whichever goroutine has an event steps the replica
 // under one lock, and leaves slow effects to four workers: promises to disk,
 // the application's consensus calls, CheckTx, and serving old blocks. Under light
-// load a link's goroutine stands in for them; see receive.
+// load a link's goroutine stands in for them; see helpOrWake.
 //
 // Locks are taken in the order gate, links.mu, mu.
 package engine
@@ -115,6 +115,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 		saves: newQueue[replica.Save](), calls: newQueue[replica.Effect](), screens: newQueue[*mempool.Job](),
 		serves: newQueue[replica.Serve](), prunes: newQueue[chain.Height](), recorder: metrics.NewRecorder(),
 	}
+	e.budget.stallPause = min(o.Home.Config.RoundTimeout/4, maxStallPause)
 	e.ctx, e.fail = context.WithCancelCause(context.Background())
 	clients, err := e.open(ctx, o)
 	if err != nil {

@@ -43,7 +43,7 @@ func (e *Engine) call(call replica.Effect) (err error) {
 		return e.execute(c)
 	}
 	if err == nil {
-		e.answer(answer)
+		e.tell(answer)
 	}
 	return err
 }
@@ -104,7 +104,7 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 	if retain > e.store.Base() {
 		e.pruneBelow(retain)
 	}
-	e.answer(replica.Executed{Execution: outcome.Execution})
+	e.tell(replica.Executed{Execution: outcome.Execution})
 	if job := e.recheck; job != nil {
 		e.recheck = nil
 		e.wake()

@@ -68,7 +68,12 @@ func (e handler) Frame(key chain.PubKey, lane p2p.Lane, frame []byte) error {
 		account.frames.charge(e.allowance(), b.cost)
 		return err
 	}
-	e.settle(account, lane, b)
+	// The charge comes first, so that a block which this frame completes pays for it.
+	wasted := e.charge(account, lane, b)
+	e.helpOrWake()
+	if wasted {
+		e.sitOut(account, lane)
+	}
 	return nil
 }
 
@@ -100,14 +105,12 @@ func (e *Engine) takeFrame(account *account, from chain.MemberID, frame []byte, 
 	case *message.Batch, *message.Offer:
 		b.useful = e.takeBatch(account, event)
 		return nil
-	case *message.Sync, *message.Fetch:
-		e.awaitServing(account)
 	case *message.Finals:
 		if n := len(m.Blocks); n > 0 && m.Blocks[n-1].Certificate.Height >= deciding {
 			b.useful = b.cost - decoding
 		}
 	}
-	e.receive(e.stepping(event))
+	e.tell(event)
 	return nil
 }
 

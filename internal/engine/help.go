@@ -19,11 +19,10 @@ func (e *Engine) wake() {
 	e.prunes.wake()
 }
 
-// receive is drive for a link's goroutine, which holds no lock. Under light load
-// it does the work that follows too, since waking a worker takes longer than most
-// of it. Never with another's application, which could hold up the link for good.
-func (e *Engine) receive(call func(replica.Clock) []replica.Effect) {
-	e.apply(call)
+// helpOrWake is wake for a link's goroutine, which holds no lock. Under light load
+// it does the work itself, since waking a worker takes longer than most of it.
+// Never with another's application, which could hold up the link for good.
+func (e *Engine) helpOrWake() {
 	for range maxHelps {
 		light := e.gauges.mempoolBytes.Load() <= lightBytes && !e.gauges.catchingUp.Load()
 		if !light || !e.builtIn || !e.helpOnce() {

@@ -94,7 +94,7 @@ func (e *Engine) screen(job *mempool.Job) error {
 		}
 	}
 	e.screened(job, verdicts)
-	e.answer(replica.Screened{Job: job, Verdicts: verdicts})
+	e.tell(replica.Screened{Job: job, Verdicts: verdicts})
 	e.dropped(dropped)
 	return nil
 }

@@ -14,8 +14,8 @@ import (
 // hand-over for every message. Nothing slow happens under the lock.
 func (e *Engine) step(event replica.Event) { e.drive(e.stepping(event)) }
 
-// answer is step for the result of queued work. Whoever runs that work wakes the workers.
-func (e *Engine) answer(event replica.Event) { e.apply(e.stepping(event)) }
+// tell is step for a caller that will wake the workers itself.
+func (e *Engine) tell(event replica.Event) { e.apply(e.stepping(event)) }
 
 func (e *Engine) stepping(event replica.Event) func(replica.Clock) []replica.Effect {
 	return func(now replica.Clock) []replica.Effect { return e.replica.Step(now, event) }

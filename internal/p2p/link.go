@@ -100,7 +100,9 @@ func (l *link) read(lane Lane) {
 			p.traffic[lane].bytesIn.Add(int64(len(frame)))
 			err = p.net.handler.Frame(p.key, lane, frame)
 		case !errors.As(err, new(oversized)):
-			p.lose(r.size)
+			if l.ctx.Err() == nil { // or this end broke the frame off
+				p.lose(r.size)
+			}
 			l.drop(fmt.Errorf("reading the %s lane: %w", lane, err))
 			return
 		}
