@@ -35,18 +35,20 @@ func NewDirectory(members chain.Roster) Directory {
 	for _, id := range members.Voters().IDs() {
 		m := members[id]
 		d.byAddress[m.Key.Address().String()] = id
-		d.byLabel[m.Label()] = append(d.byLabel[m.Label()], id)
+		label := strings.ToLower(m.Label())
+		d.byLabel[label] = append(d.byLabel[label], id)
 	}
 	return d
 }
 
-// Find takes an address or a label. An address comes first, so that no member
-// can pass for another by its choice of name.
+// Find takes an address or a label, in any letter case. An address comes first, so
+// that no member can pass for another by its choice of name.
 func (d Directory) Find(text string) (chain.MemberID, error) {
+	text = strings.TrimSpace(text)
 	if id, ok := d.byAddress[strings.ToUpper(text)]; ok {
 		return id, nil
 	}
-	switch labelled := d.byLabel[text]; len(labelled) {
+	switch labelled := d.byLabel[strings.ToLower(text)]; len(labelled) {
 	case 0:
 		return chain.Nobody, fmt.Errorf("%w %.64q; `renown members` lists the names", ErrStranger, text)
 	case 1:
