@@ -2,9 +2,9 @@
 // links to its peers, the disk, the application and the RPC server.
 //
 // There is no event loop. Whichever goroutine has an event steps the replica
-// under one lock, and leaves slow effects to four workers: promises to disk,
-// the application's consensus calls, CheckTx, and serving old blocks. Under light
-// load a link's goroutine stands in for them; see helpOrWake.
+// under one lock, and leaves slow effects to workers: promises to disk, the
+// application's consensus calls, CheckTx, serving old blocks, and pruning. Under
+// light load a link's goroutine stands in for them; see helpOrWake.
 //
 // Locks are taken in the order gate, links.mu, mu.
 package engine

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"sync/atomic"
-	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
 	"github.com/renown-bft/renown/internal/p2p"
@@ -113,30 +111,6 @@ func (joining) Fate(context.Context, chain.Hash) (rpc.Fate, error) {
 }
 
 func (joining) Pending(context.Context, int) (chain.Txs, error) { return chain.Txs{}, nil }
-
-// lent is a listener that its user can close without giving up the port.
-type lent struct {
-	*net.TCPListener
-	closed atomic.Bool
-}
-
-func lend(l net.Listener) *lent { return &lent{TCPListener: l.(*net.TCPListener)} }
-
-func (l *lent) Accept() (net.Conn, error) {
-	conn, err := l.TCPListener.Accept()
-	if err != nil && l.closed.Load() {
-		err = net.ErrClosed
-	}
-	return conn, err
-}
-
-func (l *lent) Close() error {
-	l.closed.Store(true)
-	return l.SetDeadline(time.Unix(1, 0))
-}
-
-// reclaim lets the listener accept again, once its user has stopped.
-func (l *lent) reclaim() error { return l.SetDeadline(time.Time{}) }
 
 // strandedLocked says so if every linked peer has pruned the block that this node needs.
 func (e *Engine) strandedLocked() error {

@@ -3,20 +3,12 @@ package engine
 import (
 	"context"
 	"crypto/rand"
-	"crypto/tls"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"net"
-	"net/http"
-	"net/http/pprof"
 	"path/filepath"
-	"syscall"
-	"time"
 
 	"github.com/renown-bft/renown/internal/app"
 	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/index"
 	"github.com/renown-bft/renown/internal/kvstore"
 	"github.com/renown-bft/renown/internal/mempool"
@@ -94,29 +86,6 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	return clients, nil
 }
 
-// portPatience is how long a port may take to come free. A child that this
-// process is starting holds a copy of every listener for a moment, even of one
-// that a node has just closed.
-const portPatience = time.Second
-
-func (e *Engine) listen(purpose, address string) (net.Listener, error) {
-	l, err := net.Listen("tcp", address)
-	for began := time.Now(); errors.Is(err, syscall.EADDRINUSE) && time.Since(began) < portPatience; {
-		time.Sleep(portPatience / 50)
-		l, err = net.Listen("tcp", address)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot listen for %s on %s: %w", purpose, address, err)
-	}
-	e.closers = append(e.closers, func() error {
-		if err := l.Close(); !errors.Is(err, net.ErrClosed) {
-			return err
-		}
-		return nil
-	})
-	return l, nil
-}
-
 func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
 	cfg := &e.home.Config
 	config := app.Config{History: e.store, Deadline: cfg.AppTimeout, MaxTxBytes: int64(cfg.Mempool.MaxTxBytes)}
@@ -162,42 +131,4 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 		},
 		Seed: chain.Hash(random[:32]), Run: message.Run(binary.BigEndian.Uint64(random[32:])),
 	}
-}
-
-// access is the part of a server's config that says who may ask how much.
-func access(h *home.Home) (rpc.Config, error) {
-	cfg := &h.Config
-	config := rpc.Config{Chain: h.Chain, Limits: rpc.DefaultLimits(), Token: cfg.RPC.Token, Hosts: cfg.RPC.Hosts, Mounts: map[string]http.Handler{}}
-	limits := &config.Limits
-	limits.TxBytes, limits.Connections = int(cfg.Mempool.MaxTxBytes), cfg.RPC.MaxConnections
-	limits.BatchCalls, limits.BodyBytes = cfg.RPC.MaxBatchCalls, int(cfg.RPC.MaxBodyBytes)
-	limits.CallsPerSecond, limits.CommitWait = cfg.RPC.RateLimit, cfg.RPC.CommitWait
-	if cfg.RPC.TLSCert != "" {
-		pair, err := tls.LoadX509KeyPair(h.Path(cfg.RPC.TLSCert), h.Path(cfg.RPC.TLSKey))
-		if err != nil {
-			return rpc.Config{}, fmt.Errorf("loading rpc.tls_cert and rpc.tls_key: %w", err)
-		}
-		config.TLS = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
-	}
-	return config, nil
-}
-
-func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
-	config, err := access(e.home)
-	if err != nil {
-		return rpc.Config{}, err
-	}
-	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.Request, e.app, e.store, e.index, e.log
-	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, chain.Member{Key: e.self}.Label(), o.Version, peerAddress
-	if roster := e.directory.Load().roster; roster.Knows(roster.Find(e.self)) {
-		config.Moniker = roster[roster.Find(e.self)].Label()
-	}
-	if e.home.Config.RPC.Pprof {
-		profiles := http.NewServeMux()
-		profiles.HandleFunc("/debug/pprof/", pprof.Index)
-		profiles.HandleFunc("/debug/pprof/profile", pprof.Profile)
-		profiles.HandleFunc("/debug/pprof/trace", pprof.Trace)
-		config.Mounts["/debug/pprof"] = profiles
-	}
-	return config, nil
 }
