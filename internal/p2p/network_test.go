@@ -176,7 +176,7 @@ func TestFramesThatComeToNothingKeepAPeerOut(t *testing.T) {
 				if _, err := bulk.tls.Write(appendHeader(nil, size, false)); err != nil {
 					t.Fatal(err)
 				}
-				bulk.tls.CloseWrite()
+				_ = bulk.tls.CloseWrite() // a failure breaks the frame off as well
 			}
 			p := a.admitted()[b.key]
 			eventually(t, "the peer is back or barred", func() bool { return a.timesUp(b) > len(c.sizes) || p.barredFor() > 0 })
