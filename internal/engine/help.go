@@ -19,13 +19,12 @@ func (e *Engine) wake() {
 	e.prunes.wake()
 }
 
-// helpOrWake is wake for a link's goroutine, which holds no lock. Under light load
-// it does the work itself, since waking a worker takes longer than most of it.
-// Never with another's application, which could hold up the link for good.
+// helpOrWake is wake for a link's goroutine, which holds no lock. It does light
+// work itself, since waking a worker takes longer than most of it. Never with
+// another's application, which could hold up the link for good.
 func (e *Engine) helpOrWake() {
 	for range maxHelps {
-		light := e.gauges.mempoolBytes.Load() <= lightBytes && !e.gauges.catchingUp.Load()
-		if !light || !e.builtIn || !e.helpOnce() {
+		if !e.builtIn || !e.helpOnce() {
 			break
 		}
 	}
@@ -33,8 +32,14 @@ func (e *Engine) helpOrWake() {
 }
 
 func (e *Engine) helpOnce() bool {
-	return help(e, e.screens, e.screenOne) || help(e, e.calls, e.call) ||
-		e.links.isAdmitted() && help(e, e.saves, func(s replica.Save) error { return e.save(s) })
+	// A batch is checked while it is in this processor's cache, under any load.
+	if help(e, e.screens, e.screenOne) {
+		return true
+	}
+	if e.gauges.mempoolBytes.Load() > lightBytes || e.gauges.catchingUp.Load() {
+		return false
+	}
+	return help(e, e.calls, e.call) || e.links.isAdmitted() && help(e, e.saves, func(s replica.Save) error { return e.save(s) })
 }
 
 // help does a queue's one item, and leaves the other queues to their workers meanwhile.
