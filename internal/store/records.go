@@ -45,14 +45,18 @@ func cutPart(b []byte) (part, rest []byte, err error) {
 
 // writeBlock appends the two frames of a block. Only signed/ needs the head in them.
 func writeBlock(w *disk.Writer, hash chain.Hash, head []byte, txs chain.Txs) (body, hashes disk.Span) {
-	body = w.Append(bodyFrame, func(dst []byte) []byte {
-		// The writer keeps its buffer, so room to spare saves the next block a new one.
-		if size := len(head) + wire.TxsSize(txs) + hashSize*txs.Len() + 1024; size > cap(dst)-len(dst) {
-			dst = slices.Grow(dst, size+min(size/2, 2<<20))
+	body = w.AppendParts(bodyFrame, 1+txs.Len(), func(dst []byte, part int) []byte {
+		if part == 0 {
+			return appendPart(append(dst, hash[:]...), head)
 		}
-		return wire.AppendTxs(appendPart(append(dst, hash[:]...), head), txs)
+		return wire.AppendTxs(dst, txs.Slice(part-1, part))
 	})
-	hashes = w.Append(hashesFrame, func(dst []byte) []byte { return wire.AppendHashes(append(dst, hash[:]...), txs) })
+	hashes = w.AppendParts(hashesFrame, 1+txs.Len(), func(dst []byte, part int) []byte {
+		if part == 0 {
+			return append(dst, hash[:]...)
+		}
+		return append(dst, txs.Hashes[part-1][:]...)
+	})
 	return body, hashes
 }
 

@@ -32,15 +32,6 @@ func appendTxs(dst []byte, data [][]byte) []byte {
 	return dst
 }
 
-// AppendHashes adds the transactions' hashes to dst, end to end.
-func AppendHashes(dst []byte, txs chain.Txs) []byte {
-	dst = slices.Grow(dst, txs.Len()*len(chain.Hash{}))
-	for i := range txs.Hashes {
-		dst = append(dst, txs.Hashes[i][:]...)
-	}
-	return dst
-}
-
 // SplitTxs gives the transactions of a blob without hashing them. They alias it.
 func SplitTxs(blob []byte) ([][]byte, error) { return splitTxs(blob, chain.MaxBlockTxs) }
 

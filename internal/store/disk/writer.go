@@ -3,6 +3,7 @@ package disk
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
@@ -13,6 +14,10 @@ const (
 	smallWrite = 16 << 10
 	// keptBuffer is the largest buffer that a writer holds on to.
 	keptBuffer = 8 << 20
+	// A large frame is written pieceBytes at a time, which stay in the processor's
+	// cache. Pieces end with a page, and so with a sector.
+	pieceBytes = 128 << 10
+	pageBytes  = 4 << 10
 
 	draftSuffix = ".draft"
 )
@@ -28,8 +33,10 @@ type Writer struct {
 	buf []byte
 	// buf begins at written, and the file ends at size.
 	written, size int64
-	mark          mark
-	err           error
+	// The file is in the system's cache from evicted on, and its last piece ends at spilt.
+	evicted, spilt int64
+	mark           mark
+	err            error
 }
 
 // Create begins a segment, to replace any file of that name.
@@ -38,7 +45,10 @@ func Create(fs vfs.FS, path string, owner Owner) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Writer{fs: fs, path: path, file: file, draft: true, buf: encodePreamble(owner), mark: mark{FirstFrame, FirstFrame}}, nil
+	return &Writer{
+		fs: fs, path: path, file: file, draft: true, buf: encodePreamble(owner), mark: mark{FirstFrame, FirstFrame},
+		evicted: pageBytes, // the first page has the mark
+	}, nil
 }
 
 // End is the offset of the next frame.
@@ -49,18 +59,54 @@ func (w *Writer) Buffered() int { return len(w.buf) }
 
 // Append adds a frame, whose payload is what fill appends to its argument.
 func (w *Writer) Append(kind Kind, fill func([]byte) []byte) Span {
-	span, at := Span{Offset: w.End()}, len(w.buf)
-	w.buf = fill(append(w.buf, zeros[:headerSize]...))
-	span.Length = int64(len(w.buf) - at - headerSize)
-	if span.Length > maxPayload {
-		w.err = fmt.Errorf("%s: a record of %d bytes exceeds the limit of %d", w.path, span.Length, maxPayload)
+	return w.AppendParts(kind, 1, func(dst []byte, _ int) []byte { return fill(dst) })
+}
+
+// AppendParts adds a frame whose payload comes in so many parts. A large one goes
+// to the file as it is made, and its header last. Until then the header is blank,
+// so a crash leaves a torn tail like any other.
+func (w *Writer) AppendParts(kind Kind, parts int, fill func(dst []byte, part int) []byte) Span {
+	span, h := Span{Offset: w.End()}, header{kind: kind}
+	payloadAt := span.Offset + headerSize
+	sum := func(upTo int64) {
+		from := max(payloadAt, w.written)
+		b := w.buf[from-w.written : upTo-w.written]
+		h.blanks, h.sum = h.blanks+countBlanks(b, from), crc32.Update(h.sum, castagnoli, b)
+	}
+	w.buf = append(w.buf, zeros[:headerSize]...)
+	for part := range parts {
+		w.buf = fill(w.buf, part)
+		if end := w.End(); part < parts-1 && end-max(payloadAt, w.written) >= pieceBytes {
+			cut := end - end%pageBytes
+			sum(cut)
+			w.spill(cut)
+		}
+	}
+	span.Length = w.End() - payloadAt
+	if h.length = span.Length; h.length > maxPayload {
+		w.err = fmt.Errorf("%s: a record of %d bytes exceeds the limit of %d", w.path, h.length, maxPayload)
 	}
 	for w.End() < span.end() {
 		w.buf = append(w.buf, padding)
 	}
-	padded := w.buf[at+headerSize:]
-	header{kind, span.Length, countBlanks(padded, span.Offset+headerSize), checksum(padded)}.put(w.buf[at:], span.Offset)
+	if sum(w.End()); span.Offset >= w.written {
+		h.put(w.buf[span.Offset-w.written:], span.Offset)
+	} else if w.err == nil {
+		var b [headerSize]byte
+		h.put(b[:], span.Offset)
+		_, w.err = w.file.WriteAt(b[:], span.Offset)
+	}
 	return span
+}
+
+// spill writes the buffer up to an offset. The next Flush reports a failure.
+func (w *Writer) spill(upTo int64) {
+	n := upTo - w.written
+	if w.err == nil {
+		_, w.err = w.file.WriteAt(w.buf[:n], w.written)
+	}
+	w.buf = w.buf[:copy(w.buf, w.buf[n:])]
+	w.size, w.written, w.spilt = max(w.size, upTo), upTo, upTo
 }
 
 // Release tells a later Scan to begin at the offset, once Sync has returned.
@@ -72,7 +118,7 @@ func (w *Writer) Flush() error {
 		return w.err
 	}
 	end := w.End()
-	if end > w.size && len(w.buf) < smallWrite && !w.draft {
+	if end > w.size && len(w.buf) < smallWrite && !w.draft && w.spilt != w.written {
 		w.buf = append(w.buf, zeros[:]...)
 	}
 	if _, err := w.file.WriteAt(w.buf, w.written); err != nil {
@@ -96,6 +142,11 @@ func (w *Writer) Sync() error {
 	}
 	if err := w.file.SyncData(); err != nil {
 		return err
+	}
+	// Large blocks are seldom read again, and would crowd out all else that is cached.
+	if w.spilt > w.evicted {
+		evict(w.file, w.evicted, w.spilt)
+		w.evicted = w.spilt
 	}
 	return writeMark(w.file, w.mark)
 }
