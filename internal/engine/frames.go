@@ -70,7 +70,7 @@ func (e handler) Frame(key chain.PubKey, lane p2p.Lane, frame []byte) error {
 	}
 	// The charge comes first, so that a block which this frame completes pays for it.
 	wasted := e.charge(account, lane, b)
-	e.helpOrWake()
+	e.helpOrWake(lane)
 	if wasted {
 		e.sitOut(account, lane)
 	}

@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/renown-bft/renown/internal/replica"
+import (
+	"github.com/renown-bft/renown/internal/p2p"
+	"github.com/renown-bft/renown/internal/replica"
+)
 
 const (
 	// lightBytes is the most that is pending while the load counts as light.
@@ -22,18 +25,19 @@ func (e *Engine) wake() {
 // helpOrWake is wake for a link's goroutine, which holds no lock. It does light
 // work itself, since waking a worker takes longer than most of it. Never with
 // another's application, which could hold up the link for good.
-func (e *Engine) helpOrWake() {
+func (e *Engine) helpOrWake(lane p2p.Lane) {
 	for range maxHelps {
-		if !e.builtIn || !e.helpOnce() {
+		if !e.builtIn || !e.helpOnce(lane) {
 			break
 		}
 	}
 	e.wake()
 }
 
-func (e *Engine) helpOnce() bool {
-	// A batch is checked while it is in this processor's cache, under any load.
-	if help(e, e.screens, e.screenOne) {
+func (e *Engine) helpOnce(lane p2p.Lane) bool {
+	// A batch is checked while it is in this processor's cache, under any load,
+	// but never ahead of votes.
+	if lane == p2p.Bulk && help(e, e.screens, e.screenOne) {
 		return true
 	}
 	if e.gauges.mempoolBytes.Load() > lightBytes || e.gauges.catchingUp.Load() {

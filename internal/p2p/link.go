@@ -100,9 +100,8 @@ func (l *link) read(lane Lane) {
 			p.traffic[lane].bytesIn.Add(int64(len(frame)))
 			err = p.net.handler.Frame(p.key, lane, frame)
 		case !errors.As(err, new(oversized)):
-			if l.ctx.Err() == nil { // or this end broke the frame off
-				p.lose(r.size)
-			}
+			// Also if the link has ended already: the peer can end it by its other lane.
+			p.lose(r.size)
 			l.drop(fmt.Errorf("reading the %s lane: %w", lane, err))
 			return
 		}
