@@ -2,6 +2,7 @@ package replica
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -52,9 +53,7 @@ func (r *Replica) build() {
 	}
 	work := r.addRecords(&head.Records, params.BlockBytes())
 	head.Header.RecordsRoot = head.Records.Root()
-	if !work && r.pool.WorkAt() == never && r.dueAt() <= r.now.Elapsed {
-		head.Header.FollowUp = s.NextFollowUp()
-	}
+	rd.idle = !work && r.pool.WorkAt() > r.now.Elapsed && r.dueAt() <= r.now.Elapsed
 	room := max(params.BlockBytes()-head.Records.Overhead(), 0)
 	rd.building = head
 	r.emit(Build{State: s, Head: head, Parent: r.parent, Txs: r.pool.Reap(r.now.Elapsed, room, params.MaxGas), MaxTxBytes: room})
@@ -67,6 +66,11 @@ func (r *Replica) onBuilt(e Built) {
 	}
 	block := &chain.Block{Head: *h.round.building, Txs: e.Txs}
 	block.Header.TxCount, block.Header.TxRoot = e.Txs.Len(), e.Txs.Root()
+	// Paused work rides along, but counts only if the app takes it. Otherwise an app
+	// whose hash changes with every block would never come to rest.
+	if h.round.idle && !slices.ContainsFunc(e.Txs.Hashes, r.pool.Pending) {
+		block.Header.FollowUp = r.state.NextFollowUp()
+	}
 	h.blocks[block.Hash()] = block
 	r.choose(block)
 }

@@ -1,0 +1,56 @@
+package replica_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/replica"
+)
+
+func TestAChainRestsWhileItsOnlyWorkIsPaused(t *testing.T) {
+	replacements := 0
+	for name, prepare := range map[string]func(chain.Txs) chain.Txs{
+		"left out": func(chain.Txs) chain.Txs { return chain.Txs{} },
+		"replaced": func(offered chain.Txs) chain.Txs {
+			if offered.Len() == 0 {
+				return offered
+			}
+			replacements++
+			return chain.NewTxs([][]byte{fmt.Append(nil, replacements)})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := newCluster(t, clusterStart(t, 0, 4), false)
+			c.prepare = prepare
+			c.step(0, replica.Submitted{Txs: chain.NewTxs([][]byte{[]byte("unwanted")}), Gas: make([]chain.Gas, 1)})
+			c.pass(time.Minute)
+			blocks := len(c.finals[0])
+			t.Logf("%d blocks in a minute", blocks)
+			if blocks < 4 || blocks > 100 {
+				t.Errorf("%d blocks in a minute, want a few for each pause", blocks)
+			}
+
+			c.prepare = func(offered chain.Txs) chain.Txs { return offered }
+			c.pass(2 * time.Minute)
+			finals := c.finals[0]
+			work, last := finals[len(finals)-2].Block, finals[len(finals)-1].Block
+			if work.Txs.Len() != 1 || work.Header.FollowUp != 0 || last.Header.FollowUp != 1 {
+				t.Errorf("once taken, it must commit and get one follow-up: the chain ends in %+v and %+v", work.Header, last.Header)
+			}
+		})
+	}
+}
+
+// pass lets time go by without new work.
+func (c *cluster) pass(span time.Duration) {
+	for end := c.elapsed + span; c.elapsed < end; c.elapsed += 50 * time.Millisecond {
+		for id := range chain.MemberID(len(c.replicas)) {
+			c.step(id, replica.Tick{})
+		}
+		for len(c.frames) > 0 {
+			c.run(1)
+		}
+	}
+}
