@@ -234,13 +234,20 @@ func FuzzRestore(f *testing.F) {
 	for _, chunk := range [][]byte{nil, good, good[:len(good)-1], append(bytes.Clone(good), 1, 'b', 0)} {
 		f.Add(chunk)
 	}
+	// Opening an app is dear, and one that has refused a snapshot must take the next.
+	refuser := open(f, Options{})
+	f.Cleanup(func() { require.NoError(f, refuser.Close()) })
 	f.Fuzz(func(t *testing.T, chunk []byte) {
-		d, listed := open(t, Options{}), chain.Sum(chunk)
+		d, listed := driver{refuser.App, t}, chain.Sum(chunk)
 		hash := chain.Sum(listed[:])
 		s := &abci.Snapshot{Height: 1, Format: snapshotFormat, Chunks: 1, Hash: hash[:], Metadata: listed[:]}
 		require.Equal(t, abci.ResponseOfferSnapshot_ACCEPT, d.offer(s, appHash))
 		if d.apply(0, chunk).Result == abci.ResponseApplySnapshotChunk_ACCEPT {
 			require.Equal(t, appHash, d.info().LastBlockAppHash)
+			require.NoError(t, d.Close())
+			var err error
+			refuser.App, err = Open("/app", Options{FS: vfs.NewMem()})
+			require.NoError(t, err)
 		} else {
 			require.NotEqual(t, good, chunk)
 			require.True(t, d.table.Root().IsZero())
