@@ -6,10 +6,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/mempool"
 	"github.com/renown-bft/renown/internal/message"
 	"github.com/renown-bft/renown/internal/p2p"
-	"github.com/renown-bft/renown/internal/replica"
 )
 
 // Roughly what a peer's input costs in processor time.
@@ -28,16 +26,6 @@ const (
 	// idleShare is the part of one processor, as 1/idleShare, that a peer may use
 	// while no block is decided.
 	idleShare = 50
-	// maxRefusedDebt lets a peer's next 20,000 transactions be refused.
-	maxRefusedDebt = 100 * time.Millisecond
-	// serveShare is the same for serving it blocks a second time, and maxServeDebt
-	// how far ahead of that it may ask. After servedMemory without a request it
-	// may start over, as it must after a repair.
-	serveShare   = 10
-	maxServeDebt = 50 * time.Millisecond
-	servedMemory = time.Minute
-	// maxServeCost keeps a slow disk from being held against the peer.
-	maxServeCost = 100 * time.Millisecond
 	// maxStallPause bounds budget.stallPause.
 	maxStallPause = 250 * time.Millisecond
 	// creditPause is how soon a peer over its limit is looked at again.
@@ -119,10 +107,6 @@ func (b *budget) allowance(elapsed time.Duration) time.Duration {
 }
 
 func (e *Engine) allowance() time.Duration { return e.budget.allowance(time.Since(e.began)) }
-
-func (e *Engine) serveAllowance() time.Duration {
-	return time.Since(e.began)/serveShare + time.Duration(e.budget.earned.Load())
-}
 
 // meter holds the allowance at which a peer owes nothing.
 type meter struct {
@@ -229,33 +213,6 @@ func (e *Engine) sitOut(a *account, lane p2p.Lane) {
 	}
 }
 
-// mayServe refuses to repeat blocks until the earlier repeats are paid for. An
-// honest peer asks again, or asks another.
-func (e *Engine) mayServe(key chain.PubKey, from chain.Height) bool {
-	a := e.budget.account(key)
-	if from > a.servedUpTo || a.served.debt(e.serveAllowance()) <= maxServeDebt {
-		return true
-	}
-	e.noteHeld(a, oldBlocks)
-	return false
-}
-
-// served charges a peer for the work on an answer since began, as far as that
-// repeats earlier ones. A peer that is catching up pays nothing.
-func (e *Engine) served(key chain.PubKey, from chain.Height, blocks int, began time.Time) {
-	a, cost := e.budget.account(key), min(time.Since(began), maxServeCost)
-	if began.Sub(a.servedAt) >= servedMemory {
-		a.servedUpTo = 0
-	}
-	if count := chain.Height(blocks); count > 0 {
-		repeated := min(max(a.servedUpTo+1-from, 0), count)
-		cost = cost * time.Duration(repeated) / time.Duration(count)
-		a.servedUpTo = max(a.servedUpTo, from+count-1)
-	}
-	a.servedAt = began
-	a.served.charge(e.serveAllowance(), cost)
-}
-
 // noteHeld warns of a peer that is held back for most of a second or more.
 func (e *Engine) noteHeld(a *account, reason string) {
 	if a.held.charge(time.Since(e.began)/2, creditPause) > time.Second/2 {
@@ -272,51 +229,6 @@ func (e *Engine) hold(a *account, reason string) bool {
 	case <-e.ctx.Done():
 		return false
 	}
-}
-
-// takeBatch loses the batches of a peer whose transactions the app keeps
-// refusing. Its lane stays open, since it may be this node that is behind and
-// needs its blocks; an honest peer offers the batches again. It returns
-// what the new transactions cost to receive.
-func (e *Engine) takeBatch(a *account, event replica.Received) (useful time.Duration) {
-	debt := a.refused.debt(e.allowance())
-	// After a refusal, what waits for a verdict may all be refused too.
-	for debt > 0 && time.Duration(a.unscreened.Load())*refusalCost > max(maxRefusedDebt-debt, 0) && e.hold(a, refusedTxs) {
-		debt = a.refused.debt(e.allowance())
-	}
-	if debt > maxRefusedDebt {
-		e.warnOf(a, refusedTxs)
-		return 0
-	}
-	e.backlog.wait(e.ctx)
-	e.apply(func(now replica.Clock) []replica.Effect {
-		effects := e.replica.Step(now, event)
-		for _, effect := range effects {
-			if screen, ok := effect.(replica.Screen); ok {
-				e.budget.origins.Store(screen.Job, a)
-				a.unscreened.Add(int64(screen.Job.Txs.Len()))
-				useful += batchCost(screen.Job.Txs)
-			}
-		}
-		return effects
-	})
-	return useful
-}
-
-// screened charges a batch's origin for what the app has refused of it.
-func (e *Engine) screened(job *mempool.Job, verdicts []mempool.Verdict) {
-	a, ok := e.budget.origins.LoadAndDelete(job)
-	if !ok {
-		return
-	}
-	var cost time.Duration
-	for i, v := range verdicts {
-		if !v.Accepted {
-			cost += refusalCost + time.Duration(len(job.Txs.Data[i]))*byteCost
-		}
-	}
-	a.(*account).refused.charge(e.allowance(), cost)
-	a.(*account).unscreened.Add(-int64(job.Txs.Len()))
 }
 
 // warnOf speaks of each peer once a minute.

@@ -55,9 +55,9 @@ func (s *state) elect() []committee.Seat {
 	return committee.Equal(ranked[:seats])
 }
 
-// reseat replaces ejected members from the reserve, in order, and calls an
+// fillSeats replaces ejected members from the reserve, in order, and calls an
 // election when that leaves seats which others could fill (section 4.4).
-func (s *state) reseat() {
+func (s *state) fillSeats() {
 	c := s.committee
 	seats := slices.DeleteFunc(slices.Clone(c.Serving()), func(seat committee.Seat) bool {
 		return s.members[seat.ID].ejected || c.Benched(seat.ID)

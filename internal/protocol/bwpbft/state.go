@@ -74,7 +74,7 @@ func (s *state) Next(o *protocol.Outcome) protocol.State {
 	}
 	next.inaugurate()
 	if next.committee.CanDraw() {
-		next.reseat()
+		next.fillSeats()
 		// Only an election that keeps the committee is in force this soon.
 		if next.committee.CanDraw() {
 			next.inaugurate()

@@ -78,9 +78,9 @@ func weigh(referees []chain.MemberID, players [][]chain.MemberID) []committee.Se
 	return committee.Balanced(seats)
 }
 
-// reseat holds an election after a renewal, or when a seat wants filling. It
+// fillSeats holds an election after a renewal, or when a seat wants filling. It
 // holds it again until it returns the referees who serve.
-func (s *state) reseat() {
+func (s *state) fillSeats() {
 	c := s.committee
 	if c.CanDraw() && (s.electing || !c.Sound() || len(c.Serving()) < s.seats(s.tally(inForce))) {
 		c.Draw(s.elect())

@@ -103,7 +103,7 @@ func (s *state) Next(o *protocol.Outcome) protocol.State {
 	if next.at.Height >= s.renewAt {
 		next.renew()
 	}
-	next.reseat()
+	next.fillSeats()
 	next.edges = next.connect(next.committee.Voters().IDs())
 	return &next
 }
