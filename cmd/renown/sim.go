@@ -3,11 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/renown-bft/renown/internal/home"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/explore"
 	"github.com/renown-bft/renown/internal/sim/scenario"
@@ -104,15 +104,14 @@ func (f *simFlags) scenario(cmd *cobra.Command, args []string) (scenario.Scenari
 		s.Seed = f.seed
 	}
 	for _, assignment := range f.settings {
-		name, text, _ := strings.Cut(assignment, "=")
-		value, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
+		name, value, err := home.ParseSetting(assignment)
 		if err != nil {
-			return s, usagef("%q sets nothing: want NAME=VALUE, with a whole number", assignment)
+			return s, usageError{err}
 		}
 		if s.Settings == nil {
 			s.Settings = map[string]int64{}
 		}
-		s.Settings[strings.ToLower(strings.TrimSpace(name))] = value
+		s.Settings[name] = value
 	}
 	if err := s.Check(); err != nil {
 		return s, usageError{err}

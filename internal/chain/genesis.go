@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -22,9 +23,11 @@ type Genesis struct {
 	Settings map[string]int64
 	Timing   Timing
 	Params   Params
-	Founders []Founder
-	AppHash  []byte
-	AppState []byte // compact JSON, or empty
+	// MaxMembers lowers the limit of that name for this chain; 0 leaves it.
+	MaxMembers int
+	Founders   []Founder
+	AppHash    []byte
+	AppState   []byte // compact JSON, or empty
 }
 
 // Founder is a member from the first block on.
@@ -58,6 +61,17 @@ func (g *Genesis) Roster() Roster {
 	return r
 }
 
+// MemberLimit is how many members may hold power at once.
+func (g *Genesis) MemberLimit() int { return cmp.Or(g.MaxMembers, MaxMembers) }
+
+// Admits says why the chain may not have so many members, if it may not.
+func (g *Genesis) Admits(r Roster) error {
+	if present := len(r.Voters().IDs()); present > g.MemberLimit() {
+		return fmt.Errorf("max_members is %d, and there would be %d members", g.MemberLimit(), present)
+	}
+	return nil
+}
+
 // Check names the first thing wrong with the genesis, its protocol aside.
 func (g *Genesis) Check() error {
 	t := g.Timing
@@ -74,6 +88,8 @@ func (g *Genesis) Check() error {
 		return fmt.Errorf("missing_span is %s: want 1ms to 24h", t.MissingSpan)
 	case t.Drift < time.Millisecond || t.Drift > 24*time.Hour:
 		return fmt.Errorf("clock_drift is %s: want 1ms to 24h", t.Drift)
+	case g.MaxMembers < 0 || g.MaxMembers > MaxMembers:
+		return fmt.Errorf("max_members is %d: want 1 to %d", g.MaxMembers, MaxMembers)
 	case len(g.AppHash) > MaxAppHashBytes:
 		return fmt.Errorf("app_hash has %d bytes: want at most %d", len(g.AppHash), MaxAppHashBytes)
 	}
@@ -89,7 +105,7 @@ func (g *Genesis) Check() error {
 	}
 	// Without founders, the application names the members in InitChain.
 	if len(g.Founders) > 0 {
-		if err := g.Roster().check(); err != nil {
+		if err := cmp.Or(g.Roster().check(), g.Admits(g.Roster())); err != nil {
 			return err
 		}
 	}
@@ -124,7 +140,11 @@ func (g *Genesis) Hash() Hash {
 	w.Bytes(g.AppHash)
 	state := Sum(g.AppState)
 	w.Fixed(state[:])
-	if g.Params.Authority != "" { // unambiguous only because it comes last
+	// Defaults are left off the end. That is unambiguous only in this order.
+	if limit := g.MemberLimit(); limit != MaxMembers {
+		w.Text(g.Params.Authority)
+		canon.Put(w, limit)
+	} else if g.Params.Authority != "" {
 		w.Text(g.Params.Authority)
 	}
 	return Sum(w.Encoded())

@@ -104,6 +104,7 @@ func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
 	case cfg.App == "kvstore":
 		kv, err := kvstore.Open(filepath.Join(e.home.DataDir(), "kvstore"), kvstore.Options{
 			FS: o.FS, Log: e.log, SnapshotInterval: int64(cfg.KVStore.SnapshotInterval), RetainBlocks: int64(cfg.KVStore.RetainBlocks),
+			MaxMembers: e.home.Chain.Genesis.MemberLimit(),
 		})
 		if err != nil {
 			return err

@@ -30,8 +30,9 @@ type genesisFile struct {
 		MissingSpan   span         `json:"missing_span"`
 		Drift         span         `json:"clock_drift"`
 	} `json:"timing"`
-	Params  params[span] `json:"consensus_params"`
-	Members []member     `json:"members"`
+	Params     params[span] `json:"consensus_params"`
+	MaxMembers int          `json:"max_members"`
+	Members    []member     `json:"members"`
 	appStart
 }
 
@@ -61,32 +62,32 @@ func NewGenesis(chainID, protocolName string, now time.Time) (*chain.Genesis, er
 	return &chain.Genesis{
 		ChainID: chainID, Time: chain.TimeOf(now.Truncate(time.Second)), InitialHeight: 1,
 		Protocol: def.Name, Rules: def.Rules, Settings: settings,
-		Timing: chain.DefaultTiming(), Params: chain.DefaultParams(),
+		Timing: chain.DefaultTiming(), Params: chain.DefaultParams(), MaxMembers: chain.MaxMembers,
 	}, nil
 }
 
 // Set changes settings of a new genesis's protocol, each given as name=value.
 func Set(g *chain.Genesis, assignments []string) error {
 	for _, assignment := range assignments {
-		if err := set(g, assignment); err != nil {
+		name, value, err := ParseSetting(assignment)
+		if _, known := g.Settings[name]; strings.Contains(assignment, "=") && !known {
+			return fmt.Errorf("%s has no setting %q%s", g.Protocol, name, textfile.Suggest(name, slices.Sorted(maps.Keys(g.Settings))))
+		}
+		if err != nil {
 			return err
 		}
+		g.Settings[name] = value
 	}
 	return nil
 }
 
-func set(g *chain.Genesis, assignment string) error {
-	name, text, ok := strings.Cut(assignment, "=")
-	name = strings.ToLower(strings.TrimSpace(name))
-	value, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
-	if _, known := g.Settings[name]; ok && !known {
-		return fmt.Errorf("%s has no setting %q%s", g.Protocol, name, textfile.Suggest(name, slices.Sorted(maps.Keys(g.Settings))))
+// ParseSetting reads name=value. It gives the name even if the value is wrong.
+func ParseSetting(assignment string) (name string, value int64, err error) {
+	name, text, _ := strings.Cut(assignment, "=")
+	if value, err = strconv.ParseInt(strings.TrimSpace(text), 10, 64); err != nil {
+		err = fmt.Errorf("%q sets nothing: want NAME=VALUE, with a whole number", assignment)
 	}
-	if err != nil {
-		return fmt.Errorf("%q sets nothing: want NAME=VALUE, with a whole number", assignment)
-	}
-	g.Settings[name] = value
-	return nil
+	return strings.ToLower(strings.TrimSpace(name)), value, err
 }
 
 // ReadGenesis reads a genesis.json and checks it against its protocol.
@@ -141,7 +142,7 @@ func fileOf(g *chain.Genesis) genesisFile {
 		versioned: versioned{formatVersion},
 		origin:    origin{g.ChainID, instant{g.Time.Std()}, g.InitialHeight},
 		Protocol:  g.Protocol, Rules: rulesVersion(g.Rules), Settings: map[string]int64{},
-		Params: paramsOf[span](g.Params), Members: make([]member, len(g.Founders)),
+		Params: paramsOf[span](g.Params), MaxMembers: g.MemberLimit(), Members: make([]member, len(g.Founders)),
 		appStart: appStart{g.AppHash, g.AppState},
 	}
 	maps.Copy(file.Settings, g.Settings)
@@ -173,13 +174,16 @@ func (file *genesisFile) genesis() (g *chain.Genesis, key string, err error) {
 		ChainID: textfile.Compose(strings.TrimSpace(file.ChainID)), Time: chain.TimeOf(file.Time.Time), InitialHeight: file.InitialHeight,
 		Protocol: def.Name, Rules: int(file.Rules), Settings: make(map[string]int64, len(file.Settings)),
 		Timing: chain.Timing{MissingBlocks: t.MissingBlocks, MissingSpan: time.Duration(t.MissingSpan), Drift: time.Duration(t.Drift)},
-		Params: file.Params.params(), AppHash: file.AppHash,
+		Params: file.Params.params(), MaxMembers: file.MaxMembers, AppHash: file.AppHash,
 	}
 	for _, name := range slices.Sorted(maps.Keys(file.Settings)) {
 		g.Settings[name] = file.Settings[name]
 		if err := checkSetting(def, name, g.Settings[name]); err != nil {
 			return nil, "settings." + name, err
 		}
+	}
+	if file.MaxMembers < 1 {
+		return nil, "max_members", fmt.Errorf("max_members is %d: want 1 to %d", file.MaxMembers, chain.MaxMembers)
 	}
 	if len(file.Members) > chain.MaxMembers {
 		return nil, "members", fmt.Errorf("%d members exceed the limit of %d", len(file.Members), chain.MaxMembers)

@@ -141,6 +141,8 @@ func TestTheGenesisHashFollowsValuesOnly(t *testing.T) {
 		`"a": [`, "\"a\"\r\n\t:[", `"power": 1`, `"Power": "1"`, "{", "\uFEFF{"))
 	require.Equal(t, h.Chain.Domain.Genesis, hash("T12:00:00Z", " 12:00:00.000+0000"))
 	require.NotEqual(t, h.Chain.Domain.Genesis, hash(`"1s"`, `"1001ms"`))
+	require.Equal(t, h.Chain.Domain.Genesis, hash(`"max_members": 1000,`, ""))
+	require.NotEqual(t, h.Chain.Domain.Genesis, hash(`"max_members": 1000`, `"max_members": 999`))
 	require.NotEqual(t, h.Chain.Domain.Genesis, hash("<b>", "<b> "))
 }
 
@@ -148,7 +150,10 @@ func TestGenesisFaults(t *testing.T) {
 	h := newHome(t, "pbft")
 	text, err := os.ReadFile(h.Path(GenesisFile))
 	require.NoError(t, err)
-	beforePower, _, _ := strings.Cut(string(text), `"power"`)
+	lineOf := func(key string) string {
+		before, _, _ := strings.Cut(string(text), `"`+key+`"`)
+		return fmt.Sprintf(":%d: ", 1+strings.Count(before, "\n"))
+	}
 	for _, c := range [][3]string{
 		{`"rules": 1`, `"rules": "paper"`, ":7: rules: a paper's own finality rules can fork"},
 		{`"rules": 1`, `"rules": 99`, ":7: rules is 99"},
@@ -159,7 +164,10 @@ func TestGenesisFaults(t *testing.T) {
 		{`12:00:00Z`, `12:00:00`, ":4: genesis_time: \"2026-01-31T12:00:00\" is not a time with a zone"},
 		{`2026-`, `2700-`, ":4: genesis_time must lie"},
 		{`"max_gas": -1`, `"max_gas": -2`, ":17: block.max_gas is -2"},
-		{`"power": 1`, `"power": 0`, fmt.Sprintf(":%d: member \"Zoë", 1+strings.Count(beforePower, "\n"))},
+		{`"max_members": 1000`, `"max_members": 0`, lineOf("max_members") + "max_members is 0: want 1 to 1000"},
+		{`"max_members": 1000`, `"max_members": 1001`, lineOf("max_members") + "max_members is 1001: want 1 to 1000"},
+		{`"max_members": 1000`, `"max_members": 2`, lineOf("max_members") + "max_members is 2, and there would be"},
+		{`"power": 1`, `"power": 0`, lineOf("power") + `member "Zoë`},
 		{h.Chain.Genesis.Founders[2].Key.String(), h.PubKey().String(), `member "m1": has the same key as "Zoë`},
 	} {
 		_, err := ReadGenesis(edited(t, h.Path(GenesisFile), c[0], c[1]))

@@ -31,6 +31,9 @@ type Options struct {
 	// RetainBlocks lets the node prune all but this many of the newest blocks,
 	// and those that the oldest snapshot needs.
 	RetainBlocks int64
+	// MaxMembers is the genesis's, so that no change passes that the engine would
+	// ignore; 0 means chain.MaxMembers.
+	MaxMembers int
 }
 
 // The codes of refused transactions and queries.
@@ -102,7 +105,9 @@ func (a *App) loadMembership() error {
 	if err != nil || !found {
 		return err
 	}
-	a.membership, err = ParseMembership(stored)
+	if a.membership, err = ParseMembership(stored); err == nil {
+		a.membership.limit = a.opts.MaxMembers
+	}
 	return err
 }
 
@@ -147,7 +152,7 @@ func (a *App) InitChain(_ context.Context, req *abci.RequestInitChain) (*abci.Re
 	if err := a.reset(); err != nil {
 		return nil, err
 	}
-	a.membership = m
+	a.membership, m.limit = m, a.opts.MaxMembers
 	update, err := a.table.Stage([]table.Pair{m.pair()})
 	if err != nil {
 		return nil, err

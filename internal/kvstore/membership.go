@@ -2,6 +2,7 @@ package kvstore
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
@@ -25,6 +26,8 @@ type Membership struct {
 	// clock is the newest proposal id or nonce. It only rises, so neither is
 	// ever used twice.
 	clock uint64
+	// limit is Options.MaxMembers, and is not stored.
+	limit int
 }
 
 // A Member has a say in proportion to its power.
@@ -73,7 +76,7 @@ func firstMembership(req *abci.RequestInitChain) (*Membership, error) {
 }
 
 func (m *Membership) clone() *Membership {
-	c := &Membership{m.ChainID, slices.Clone(m.Members), slices.Clone(m.Proposals), m.clock}
+	c := &Membership{m.ChainID, slices.Clone(m.Members), slices.Clone(m.Proposals), m.clock, m.limit}
 	for i := range c.Proposals {
 		c.Proposals[i].Approved = slices.Clone(c.Proposals[i].Approved)
 	}
@@ -128,8 +131,8 @@ func (m *Membership) possible(c Change) error {
 		return fmt.Errorf("%s already has power %d", c.Key, now)
 	case c.Power == 0 && len(m.Members) == 1:
 		return fmt.Errorf("%s is the last member: add another before removing it", c.Key)
-	case now == 0 && len(m.Members) >= chain.MaxMembers:
-		return fmt.Errorf("there are %d members, which is the limit: remove one first", chain.MaxMembers)
+	case now == 0 && len(m.Members) >= cmp.Or(m.limit, chain.MaxMembers):
+		return fmt.Errorf("there are %d members, which is the limit (max_members in the genesis): remove one first", len(m.Members))
 	}
 	return nil
 }

@@ -159,6 +159,16 @@ func TestBadGenesisIsNamed(t *testing.T) {
 	}
 }
 
+func TestAFullChainAdmitsNobodyEvenAfterARestart(t *testing.T) {
+	opts := Options{FS: vfs.NewMem(), MaxMembers: 4}
+	for range 2 {
+		d := start(t, opts)
+		d.run()
+		d.requireRefused(d.propose(0, change(4, 1)), "there are 4 members, which is the limit")
+		require.NoError(t, d.Close())
+	}
+}
+
 // The engine, applying the updates, must arrive at the app's members, and the
 // members change only on the signatures of over two thirds.
 func TestEngineFollowsTheMembership(t *testing.T) {

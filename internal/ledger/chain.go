@@ -65,7 +65,10 @@ func (c *Chain) Start(init chain.Updates) (*State, error) {
 	}
 	var err error
 	if len(init.Validators) > 0 || len(s.Members) == 0 {
-		if s.Members, err = s.Members.Replace(init.Validators); err != nil {
+		if s.Members, err = s.Members.Replace(init.Validators); err == nil {
+			err = g.Admits(s.Members)
+		}
+		if err != nil {
 			return nil, fmt.Errorf("InitChain: %w", err)
 		}
 	}

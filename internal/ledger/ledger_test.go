@@ -150,6 +150,37 @@ func TestUpdatesGetFollowUpsJustUntilTheyHold(t *testing.T) {
 	}
 }
 
+func TestTheGenesisLimitsTheMembers(t *testing.T) {
+	g := *start(t).Chain.Genesis
+	g.MaxMembers = 5
+	c, err := catalog.Open(&g)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var six []chain.ValidatorUpdate
+	for id := range byte(6) {
+		six = append(six, chain.ValidatorUpdate{Key: chain.PubKey{id}, Power: 1})
+	}
+	if _, err := c.Start(chain.Updates{Validators: six}); err == nil || !strings.Contains(err.Error(), "max_members is 5") {
+		t.Errorf("six members from InitChain: %v", err)
+	}
+	s, err := c.Start(chain.Updates{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s = apply(t, s, block(s, time.Millisecond))
+	for _, test := range []struct {
+		updates []chain.ValidatorUpdate
+		present int
+	}{{six[4:5], 5}, {six[4:], 4}, {append(six[4:], chain.ValidatorUpdate{Key: chain.PubKey{3}}), 5}} {
+		b := block(s, time.Millisecond)
+		b.Records.Updates.Validators = test.updates
+		if got := len(apply(t, s, b).Members.Voters().IDs()); got != test.present {
+			t.Errorf("%d updates leave %d members, want %d", len(test.updates), got, test.present)
+		}
+	}
+}
+
 func TestUnusableUpdatesAreAllIgnored(t *testing.T) {
 	s := start(t)
 	s = apply(t, s, block(s, time.Millisecond))

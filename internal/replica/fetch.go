@@ -188,7 +188,7 @@ func (r *Replica) onFetch(from chain.MemberID, m *message.Fetch) {
 	}
 	for _, b := range r.recent {
 		if b.Header.Height == m.Height && b.Hash() == m.Block {
-			block = b
+			block = b.Block
 		}
 	}
 	switch {

@@ -106,16 +106,21 @@ func (r *Replica) finish() {
 	if r.state.Last.Reseated {
 		r.regroup()
 	} else if updates := block.Records.Updates.Validators; len(updates) > 0 && !before.First() {
-		_, why := before.Members.Update(updates)
+		_, why := before.MembersWith(updates)
 		r.notice(IgnoredUpdates, chain.Nobody, why)
 	}
 }
 
+type recentBlock struct {
+	*chain.Block
+	txBytes int64
+}
+
 func (r *Replica) keepRecent(block *chain.Block) {
-	r.recent = append(r.recent, block)
+	r.recent = append(r.recent, recentBlock{block, block.Txs.Size()})
 	var size int64
 	for i, b := range slices.Backward(r.recent) {
-		if size += b.Txs.Size(); len(r.recent)-i > recentBlocks || len(r.recent)-i > 2 && size > recentBytes {
+		if size += b.txBytes; len(r.recent)-i > recentBlocks || len(r.recent)-i > 2 && size > recentBytes {
 			r.recent = slices.Delete(r.recent, 0, i+1)
 			return
 		}
@@ -124,7 +129,7 @@ func (r *Replica) keepRecent(block *chain.Block) {
 
 func (r *Replica) onExecuted(e chain.Execution) {
 	r.execution = e
-	block := r.recent[len(r.recent)-1]
+	block := r.recent[len(r.recent)-1].Block
 	if evicted := r.pool.Commit(r.now.Elapsed, block, block.Header.Leader == r.peers.self); len(evicted) > 0 {
 		r.emit(Evicted{Txs: evicted})
 	}

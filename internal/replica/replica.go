@@ -63,7 +63,7 @@ type Replica struct {
 	execution chain.Execution
 	parent    *chain.Certificate
 	height    *height
-	recent    []*chain.Block // the last few final blocks, oldest first
+	recent    []recentBlock // the last few final blocks, oldest first
 
 	kept       core.Kept
 	keptBlocks []*chain.Block
