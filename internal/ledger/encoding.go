@@ -164,7 +164,10 @@ func (c *Chain) Decode(encoded []byte) (*State, error) {
 		return nil, fmt.Errorf("decoding the ledger state: %w", err)
 	}
 	s.rosterHash = hashRoster(s.Members)
-	s.seat()
+	recorded := slices.Clone(s.attendance)
+	if s.seat(); !slices.Equal(recorded, s.attendance) {
+		return nil, errors.New("decoding the ledger state: its protocol asks other members to answer than it records")
+	}
 	s.seal()
 	return s, nil
 }
