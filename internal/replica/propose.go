@@ -2,7 +2,6 @@ package replica
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
@@ -53,10 +52,17 @@ func (r *Replica) build() {
 	}
 	work := r.addRecords(&head.Records, params.BlockBytes())
 	head.Header.RecordsRoot = head.Records.Root()
-	rd.idle = !work && r.pool.WorkAt() > r.now.Elapsed && r.dueAt() <= r.now.Elapsed
 	room := max(params.BlockBytes()-head.Records.Overhead(), 0)
+	// Paused work stays out of a follow-up. It would make that a block with work, and
+	// an app whose hash changes with every block would never come to rest.
+	var txs chain.Txs
+	if !work && r.pool.WorkAt() > r.now.Elapsed && r.dueAt() <= r.now.Elapsed {
+		head.Header.FollowUp = s.NextFollowUp()
+	} else {
+		txs = r.pool.Reap(r.now.Elapsed, room, params.MaxGas)
+	}
 	rd.building = head
-	r.emit(Build{State: s, Head: head, Parent: r.parent, Txs: r.pool.Reap(r.now.Elapsed, room, params.MaxGas), MaxTxBytes: room})
+	r.emit(Build{State: s, Head: head, Parent: r.parent, Txs: txs, MaxTxBytes: room})
 }
 
 func (r *Replica) onBuilt(e Built) {
@@ -66,11 +72,6 @@ func (r *Replica) onBuilt(e Built) {
 	}
 	block := &chain.Block{Head: *h.round.building, Txs: e.Txs}
 	block.Header.TxCount, block.Header.TxRoot = e.Txs.Len(), e.Txs.Root()
-	// Paused work rides along, but counts only if the app takes it. Otherwise an app
-	// whose hash changes with every block would never come to rest.
-	if h.round.idle && !slices.ContainsFunc(e.Txs.Hashes, r.pool.Pending) {
-		block.Header.FollowUp = r.state.NextFollowUp()
-	}
 	h.blocks[block.Hash()] = block
 	r.choose(block)
 }

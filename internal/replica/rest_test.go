@@ -31,6 +31,11 @@ func TestAChainRestsWhileItsOnlyWorkIsPaused(t *testing.T) {
 			if blocks < 4 || blocks > 100 {
 				t.Errorf("%d blocks in a minute, want a few for each pause", blocks)
 			}
+			for _, f := range c.finals[0] {
+				if h := f.Block.Header; h.FollowUp != 0 && h.TxCount > 0 {
+					t.Errorf("block %d ran a transaction, but no follow-up will show what that changed", h.Height)
+				}
+			}
 
 			c.prepare = func(offered chain.Txs) chain.Txs { return offered }
 			c.pass(2 * time.Minute)

@@ -22,7 +22,6 @@ type round struct {
 	// The leader's part.
 	nudged     bool
 	building   *chain.Head
-	idle       bool // the block being built is due without work
 	proposedAt time.Duration
 	awaited    *chain.Vote // one of a quorum of prepares that waits for the rest
 
