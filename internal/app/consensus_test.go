@@ -193,6 +193,15 @@ func TestTheOrderOfValidatorUpdatesDoesNotMatter(t *testing.T) {
 	require.Equal(t, block, otherBlock)
 }
 
+func TestUpdatesBeyondTheGenesisLimitAreIgnored(t *testing.T) {
+	n := simpleNode(t, "local", &mock{})
+	n.State.Chain.Genesis.MaxMembers = len(n.State.Members)
+	outcome, err := app.Interpret(n.State, &n.block().Head, &abci.ResponseFinalizeBlock{ValidatorUpdates: []abci.ValidatorUpdate{updateOf(7, 1)}})
+	require.NoError(t, err)
+	require.ErrorContains(t, outcome.Ignored, "max_members is")
+	require.Empty(t, outcome.Execution.Updates.Validators)
+}
+
 func TestMisbehaviourHasThePowerAndTimeOfItsHeight(t *testing.T) {
 	m, d := growing(), newDisk()
 	n := startNode(t, local(t, m, app.Config{History: d}), chainOf(t, 1, 10, 10, 10, 10), d)

@@ -37,7 +37,7 @@ func Interpret(before *ledger.State, head *chain.Head, reply *abci.ResponseFinal
 	}
 	validators, badValidators := validatorsFromProto(reply.ValidatorUpdates)
 	if len(validators) > 0 {
-		_, badValidators = nextRoster(before, head).Update(validators)
+		_, badValidators = before.Chain.Genesis.Reseat(nextRoster(before, head), validators)
 	}
 	if badValidators != nil {
 		validators, badValidators = nil, fmt.Errorf("ignoring the app's validator updates of height %d: %w", before.Height, badValidators)

@@ -62,7 +62,7 @@ func appendNumber(b []byte, field protowire.Number, v int64) []byte {
 // NextValidatorsHash covers. It agrees with ledger.State.Apply.
 func nextRoster(before *ledger.State, head *chain.Head) chain.Roster {
 	if updates := head.Records.Updates.Validators; len(updates) > 0 && !before.First() {
-		if next, err := before.MembersWith(updates); err == nil {
+		if next, err := before.Chain.Genesis.Reseat(before.Members, updates); err == nil {
 			return next
 		}
 	}

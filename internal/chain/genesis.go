@@ -72,6 +72,15 @@ func (g *Genesis) Admits(r Roster) error {
 	return nil
 }
 
+// Reseat is Roster.Update within this chain's limit.
+func (g *Genesis) Reseat(r Roster, updates []ValidatorUpdate) (Roster, error) {
+	next, err := r.Update(updates)
+	if err != nil {
+		return nil, err
+	}
+	return next, g.Admits(next)
+}
+
 // Check names the first thing wrong with the genesis, its protocol aside.
 func (g *Genesis) Check() error {
 	t := g.Timing

@@ -63,16 +63,6 @@ func (s *State) ParamsWith(u chain.Updates) *chain.Params {
 	return &s.Params
 }
 
-// MembersWith gives the roster after a block that records the updates, or why
-// they cannot all hold.
-func (s *State) MembersWith(updates []chain.ValidatorUpdate) (chain.Roster, error) {
-	next, err := s.Members.Update(updates)
-	if err != nil {
-		return nil, err
-	}
-	return next, s.Chain.Genesis.Admits(next)
-}
-
 // LineupWith gives the lineup of the next block. The updates matter only in
 // that vote extensions ride on commits, and so rule out fast finality.
 func (s *State) LineupWith(u chain.Updates) *protocol.Lineup {
@@ -108,7 +98,7 @@ func (s *State) Apply(b *chain.Head) *State {
 	// InitChain's validators hold from the start. Later ones that cannot all
 	// hold are all ignored, the same way by everyone.
 	if len(updates.Validators) > 0 && !s.First() {
-		if members, err := s.MembersWith(updates.Validators); err == nil {
+		if members, err := s.Chain.Genesis.Reseat(s.Members, updates.Validators); err == nil {
 			next.Members, next.rosterHash, next.Last.Reseated = members, hashRoster(members), true
 		}
 	}

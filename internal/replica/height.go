@@ -106,7 +106,7 @@ func (r *Replica) finish() {
 	if r.state.Last.Reseated {
 		r.regroup()
 	} else if updates := block.Records.Updates.Validators; len(updates) > 0 && !before.First() {
-		_, why := before.MembersWith(updates)
+		_, why := before.Chain.Genesis.Reseat(before.Members, updates)
 		r.notice(IgnoredUpdates, chain.Nobody, why)
 	}
 }
