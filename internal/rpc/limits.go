@@ -47,6 +47,8 @@ const (
 	smallBytes = 32 << 10
 	// headerBytes bounds a URL with its headers.
 	headerBytes = 64 << 10
+	// minBacklog is how many new connections may queue, if Connections is fewer.
+	minBacklog = 1000
 	// pieceBytes is how much is written under one deadline.
 	pieceBytes = 256 << 10
 )

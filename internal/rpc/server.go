@@ -124,6 +124,9 @@ type connKey struct{}
 // Serve answers clients until ctx ends or the listener fails, and closes the
 // listener. Once it returns, nothing reads the store or calls the engine.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
+	if err := sockets.Backlog(listener, max(s.limits.Connections, minBacklog)); err != nil {
+		s.cfg.Log.Warn("the queue of new RPC connections keeps the system's size", "error", err)
+	}
 	s.address, listener = listener.Addr().String(), sockets.Listener(listener)
 	if s.cfg.TLS != nil {
 		// HTTP/2 would put many requests on a connection, outside the limit on those.

@@ -1,4 +1,5 @@
-// Package sockets makes a TCP connection's reads and writes cheaper.
+// Package sockets makes a TCP connection's reads and writes cheaper, and bounds a
+// listener's queue.
 //
 // Go treats each as a system call that may block: it wakes its monitor thread,
 // which then polls every 20 µs and moves the caller's work to another thread.

@@ -23,7 +23,7 @@ const spare = 32
 // newcomer can cost as much as a block. The first crowdAtOnce need not wait.
 const (
 	maxSilent      = 128
-	crowdPerSecond = 200
+	crowdPerSecond = 100
 	crowdAtOnce    = 64
 )
 
