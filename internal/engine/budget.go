@@ -17,6 +17,7 @@ const (
 	txCost        = 250 * time.Nanosecond
 	signatureCost = 20 * time.Microsecond
 	refusalCost   = 5 * time.Microsecond
+	answerCost    = 10 * time.Microsecond
 )
 
 // batchBytes is what a batch takes beside its transactions.
@@ -150,6 +151,17 @@ func (b *budget) earn(f chain.Final) {
 // batchCost is no less than what a frame of these transactions is charged.
 func batchCost(txs chain.Txs) time.Duration {
 	return frameCost + time.Duration(batchBytes+txs.Size())*byteCost + time.Duration(txs.Len())*txCost
+}
+
+// asks reports whether a message calls for an answer from a node at that height.
+func asks(m message.Message, deciding chain.Height) bool {
+	switch m := m.(type) {
+	case *message.Status:
+		return m.Height < deciding
+	case *message.Sync, *message.Fetch, *message.Want:
+		return true
+	}
+	return false
 }
 
 func countTxs(m message.Message) (count int) {

@@ -54,6 +54,15 @@ func TestABatchOfNewTransactionsIsNoWaste(t *testing.T) {
 	}
 }
 
+func TestOnlyWhatGetsAnAnswerPaysForOne(t *testing.T) {
+	for m, want := range map[message.Message]bool{
+		&message.Status{Height: 4}: true, &message.Sync{From: 1}: true, &message.Fetch{Height: 5}: true,
+		&message.Status{Height: 5}: false, &message.Votes{}: false,
+	} {
+		require.Equal(t, want, asks(m, 5), "%#v", m)
+	}
+}
+
 // pauseAfter is how long a lane stays unread after a frame, while a tiny block
 // comes every millisecond for so long.
 func pauseAfter(t *testing.T, lane p2p.Lane, b bill, blocksFor time.Duration) (pause time.Duration) {

@@ -90,6 +90,9 @@ func (e *Engine) takeFrame(account *account, from chain.MemberID, frame []byte, 
 	if replica.Obsolete(m, deciding) {
 		return nil
 	}
+	if asks(m, deciding) {
+		b.cost += answerCost
+	}
 	err = e.check(m, &b.cost)
 	if finals, ok := m.(*message.Finals); ok && errors.Is(err, sigs.ErrUnknownSigner) {
 		m, err = e.checkable(finals, &b.cost)
