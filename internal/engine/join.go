@@ -93,7 +93,7 @@ func (j joining) Status() rpc.Status {
 		if p.Up {
 			s.Peers = append(s.Peers, rpc.Peer{Key: p.Key, Address: p.Remote, Outbound: p.Outbound})
 		} else if p.LastError != "" {
-			trouble = fmt.Sprintf("%s: %s", p.Addr, p.LastError)
+			trouble = fmt.Sprintf("peer %s: %s", p.Key.Address(), p.LastError)
 		}
 	}
 	if len(s.Peers) == 0 && trouble != "" {

@@ -64,7 +64,7 @@ func (l *link) drop(cause error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if l.ctx.Err() == nil {
-		p.since, p.lastError = time.Now(), cause.Error()
+		p.since, p.trouble = time.Now(), trouble{drop: cause.Error()}
 		l.cancel(cause)
 	}
 }

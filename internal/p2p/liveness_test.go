@@ -36,6 +36,7 @@ func TestASilentLinkIsDroppedAndComesBack(t *testing.T) {
 			})
 		}
 		wantText(t, a.logText(), "lane was silent")
+		eventually(t, "a redial fails", func() bool { return strings.Contains(b.statusOf(a).LastError, "no route") })
 		wantText(t, b.statusOf(a).LastError, "lane was silent")
 		w.lossy.Store(false)
 		awaitLink(t, a, b)

@@ -39,7 +39,7 @@ type peer struct {
 	barredUntil time.Time
 	lostUntil   time.Time // when its frames that came to nothing are paid for
 	since       time.Time
-	lastError   string
+	trouble     trouble
 	warned      map[string]bool
 }
 
@@ -222,7 +222,7 @@ func (p *peer) failed(addr string, err error) {
 		return
 	}
 	p.mu.Lock()
-	p.lastError = addr + ": " + err.Error()
+	p.trouble.attempt = addr + ": " + err.Error()
 	p.mu.Unlock()
 
 	var refusal Refusal

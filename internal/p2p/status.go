@@ -23,8 +23,20 @@ type PeerStatus struct {
 	Since time.Time
 	// Lanes is indexed by Lane.
 	Lanes [laneCount]Traffic
-	// LastError is why a link or an attempt last failed, perhaps long ago.
+	// LastError is why the last link ended and why the newest attempt since
+	// then failed, perhaps long ago.
 	LastError string
+}
+
+// trouble keeps its two causes apart, since a redial follows a drop within
+// milliseconds and would hide it.
+type trouble struct{ drop, attempt string }
+
+func (t trouble) String() string {
+	if t.drop == "" || t.attempt == "" {
+		return t.drop + t.attempt
+	}
+	return t.drop + "; then " + t.attempt
 }
 
 // Traffic counts the caller's frames on one lane since the peer was admitted.
@@ -73,6 +85,6 @@ func (p *peer) status() PeerStatus {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s.Since, s.LastError = p.since, p.lastError
+	s.Since, s.LastError = p.since, p.trouble.String()
 	return s
 }
