@@ -53,10 +53,12 @@ func (r *Replica) build() {
 	work := r.addRecords(&head.Records, params.BlockBytes())
 	head.Header.RecordsRoot = head.Records.Root()
 	room := max(params.BlockBytes()-head.Records.Overhead(), 0)
+	// A waiting voter can ask for a follow-up before it is due here.
+	owed := r.dueAt() <= r.now.Elapsed || s.NeedsFollowUp(&r.execution)
 	// Paused work stays out of a follow-up. It would make that a block with work, and
 	// an app whose hash changes with every block would never come to rest.
 	var txs chain.Txs
-	if !work && r.pool.WorkAt() > r.now.Elapsed && r.dueAt() <= r.now.Elapsed {
+	if !work && r.pool.WorkAt() > r.now.Elapsed && owed {
 		head.Header.FollowUp = s.NextFollowUp()
 	} else {
 		txs = r.pool.Reap(r.now.Elapsed, room, params.MaxGas)

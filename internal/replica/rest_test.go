@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/message"
 	"github.com/renown-bft/renown/internal/replica"
 )
 
@@ -48,14 +49,42 @@ func TestAChainRestsWhileItsOnlyWorkIsPaused(t *testing.T) {
 	}
 }
 
+// A leader that executes late hears from waiting voters before its own follow-up is due.
+func TestAFollowUpThatIsAskedForEarlyCallsForNoOther(t *testing.T) {
+	c := newCluster(t, clusterStart(t, 0, 4), false)
+	c.prepare = func(offered chain.Txs) chain.Txs { return offered }
+	c.step(0, replica.Submitted{Txs: chain.NewTxs([][]byte{[]byte("work")}), Gas: make([]chain.Gas, 1)})
+	c.settle()
+	work := len(c.finals[0])
+	if work == 0 || c.finals[0][work-1].Block.Txs.Len() != 1 {
+		t.Fatal("the chain must end in the work while no time has passed")
+	}
+	for id := range chain.MemberID(4) {
+		c.post(id, &message.Status{Height: chain.Height(work + 1), Waiting: true}, (id+1)%4)
+	}
+	c.settle()
+	if len(c.finals[0]) != work+1 {
+		t.Fatal("the leader did not answer a waiting voter")
+	}
+	c.pass(time.Minute)
+	if after := c.finals[0][work:]; len(after) != 1 || after[0].Block.Header.FollowUp != 1 {
+		t.Errorf("%d blocks after the work, the first of them follow-up %d; want one follow-up", len(after), after[0].Block.Header.FollowUp)
+	}
+}
+
+// settle delivers frames until none is left. No time passes.
+func (c *cluster) settle() {
+	for len(c.frames) > 0 {
+		c.run(1)
+	}
+}
+
 // pass lets time go by without new work.
 func (c *cluster) pass(span time.Duration) {
 	for end := c.elapsed + span; c.elapsed < end; c.elapsed += 50 * time.Millisecond {
 		for id := range chain.MemberID(len(c.replicas)) {
 			c.step(id, replica.Tick{})
 		}
-		for len(c.frames) > 0 {
-			c.run(1)
-		}
+		c.settle()
 	}
 }
