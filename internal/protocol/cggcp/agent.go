@@ -29,7 +29,8 @@ type agent struct {
 	// blind counts the height's matches that began without the block.
 	blind int
 
-	order *order
+	// order is the operator's trust list, until the chain shows it.
+	order *trustList
 }
 
 func (r *rules) NewAgent(world protocol.World, seed chain.Hash) protocol.Agent {

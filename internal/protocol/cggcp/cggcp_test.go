@@ -221,11 +221,13 @@ func TestRequests(t *testing.T) {
 		t.Fatalf("got %v, and %d statements of work", err, agents.Work)
 	}
 	agents.Statements() // lost on its way
-	for range 3 * repeatBlocks {
-		n.record(agents.Statements()...)
+	n.record()          // a block without it, after which an idle chain makes no other
+	n.record(agents.Statements()...)
+	if got := n.state().members[0].declared; !slices.Equal(got, trustList{1, 2}) {
+		t.Errorf("the chain has the list %v: the lost one was not published again at once", got)
 	}
-	if got := n.state().members[0].declared; !slices.Equal(got, trustList{1, 2}) || agents.Work != 2 {
-		t.Errorf("the chain has the list %v after %d statements of work", got, agents.Work)
+	if more := agents.Statements(); len(more) > 0 {
+		t.Errorf("%d more statements after the chain showed the list", len(more))
 	}
 }
 

@@ -9,16 +9,6 @@ import (
 	"github.com/renown-bft/renown/internal/protocol"
 )
 
-// order is the operator's trust list, until the chain shows it. A later report
-// of the same member can overtake the statement and make it stale.
-type order struct {
-	list     trustList
-	repeatAt chain.Height
-}
-
-// repeatBlocks is how long an order may go unrecorded before it is published again.
-const repeatBlocks = 4
-
 const usage = `want {"trust": [names or addresses]}, with an empty list for the generated one`
 
 // OnRequest publishes the member's trust list.
@@ -47,20 +37,21 @@ func (a *agent) OnRequest(request []byte) error {
 	if err := a.world.Publish(list.note()); err != nil {
 		return err
 	}
-	a.order = &order{list, s.at.Height + repeatBlocks}
+	a.order = &list
 	return nil
 }
 
+// repeatOrder runs at every height. The last block may have made the statement
+// stale by a later report of this member's, and an idle chain makes no other.
 func (a *agent) repeatOrder() {
-	s, self, o := a.state, a.world.Self(), a.order
+	s, self, list := a.state, a.world.Self(), a.order
 	switch {
-	case o == nil || s.at.Height < o.repeatAt:
-	case slices.Equal(o.list, s.members[self].declared) || s.checkTrust(self, o.list) != nil:
+	case list == nil:
+	case slices.Equal(*list, s.members[self].declared) || s.checkTrust(self, *list) != nil:
 		a.order = nil
 	default:
-		o.repeatAt = s.at.Height + repeatBlocks
-		// If it is refused now, it is tried again then.
-		_ = a.world.Publish(o.list.note())
+		// If it is refused now, the next height tries again.
+		_ = a.world.Publish(list.note())
 	}
 }
 
