@@ -18,6 +18,9 @@ import (
 // bodies do not count against the RPC server's memory.
 const maxSendBytes = 64 << 10
 
+// maxDrainBytes is how much more of a longer body is read and thrown away.
+const maxDrainBytes = 256 << 10
+
 // receipt is where a transaction stands.
 type receipt struct {
 	Hash   string       `json:"hash"`
@@ -40,6 +43,8 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request) {
 	tx, err := io.ReadAll(io.LimitReader(r.Body, maxSendBytes+1))
 	var result receipt
 	if err == nil {
+		// Hanging up on unread bytes resets the connection, and can lose the refusal.
+		_, _ = io.CopyN(io.Discard, r.Body, maxDrainBytes)
 		result, err = ask(h.view(), r, func(v *View, r *http.Request) (receipt, error) { return v.send(r, tx) })
 	}
 	respond(w, result, err)
