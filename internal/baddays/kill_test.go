@@ -112,6 +112,8 @@ func TestTheWitnessCatchesANodeThatLostItsPromises(t *testing.T) {
 		for range 2 {
 			heard, process := w.heard.Load(), leader.spawn()
 			process.Await("its proposal", func() bool { return w.heard.Load() > heard })
+			// A link that came up only after the kill could still bring this run's frames.
+			process.Await("its links", func() bool { return r.links() == len(members)-1 })
 			process.Kill()
 			until(t, "its links are down", r.quiet)
 			if lost {

@@ -96,9 +96,11 @@ func interpose(t testing.TB, victim *member, others []*member, pass func(fromVic
 	return r
 }
 
-// quiet says that the victim has no link, so none of its frames is under way.
-func (r *relay) quiet() bool {
+func (r *relay) links() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return len(r.linked) == 0
+	return len(r.linked)
 }
+
+// quiet says that the victim has no link, so none that it had still brings a frame.
+func (r *relay) quiet() bool { return r.links() == 0 }

@@ -54,7 +54,7 @@ func TestEachNodeOfAProcessCountsForItself(t *testing.T) {
 		`transactions_total 1`, `mempool_accepted_total 1`, `mempool_refused_total{reason="app"} 1`, `mempool_refused_total{reason="duplicate"} 1`,
 		`height [1-9]`, `voters 4`, `block_size_bytes_sum 5`, `block_latency_seconds_count [1-9]`,
 		`disk_sync_seconds_count{of="block"} [1-9]`, `signature_checks_total{by="arithmetic"} [1-9]\d*`,
-		`peer_sent_bytes_total{address="\w{40}",peer="node[123]"} [1-9]\d*`, `member_role{address="\w{40}",member="node0",role="voter"} 1`,
+		`peer_sent_bytes_total{address="\w{40}",peer="node[123]"} [1-9]\d*`, `member_role{address="\w{40}",member="node0",role="[a-z ]+"} 1`,
 		`build_info{commit="\w+",go="go.+",version="test"} 1`,
 	} {
 		require.Regexp(t, "(?m)^renown_"+line+"$", first)
@@ -112,6 +112,7 @@ func TestEventsAreCounted(t *testing.T) {
 		"block_interval_seconds_sum 0.01", "block_latency_seconds_count 1", "mempool_accepted_total 1",
 		`mempool_refused_total{reason="full"} 1`, `mempool_refused_total{reason="limit"} 1`,
 		`mempool_dropped_total{reason="evicted"} 2`, `mempool_dropped_total{reason="app"} 1`,
+		fmt.Sprintf(`member_role{address="%s",member="node0",role="voter"} 1`, chaintest.Key(0).Key().Address()),
 	} {
 		require.Contains(t, body, "\nrenown_"+line+"\n")
 	}

@@ -123,8 +123,10 @@ func newStage(t *testing.T, trusted chain.Height, have ...*abci.Snapshot) *stage
 	s.server = NewServer(stored, shelf(have), nil, quiet)
 	s.Joiner = NewJoiner(Config{
 		Chain: s.built.Chain, TrustHeight: trusted, TrustHash: s.built.At(trusted).Block.Hash(),
-		App: s.app, Links: s, Patience: 20 * time.Millisecond, OnMembers: func(chain.Roster) {}, Log: quiet,
+		App: s.app, Links: s, Patience: time.Minute, OnMembers: func(chain.Roster) {}, Log: quiet,
 	})
+	// Every peer answers, and no poll may end before it has. Only the pauses are short.
+	s.pause = time.Millisecond
 	for id := range chain.MemberID(4) {
 		s.PeerUp(chaintest.Key(id).Key())
 	}

@@ -47,6 +47,7 @@ type Config struct {
 // through PeerUp, PeerDown and Frame.
 type Joiner struct {
 	cfg      Config
+	pause    time.Duration // between two searches
 	progress atomic.Pointer[string]
 	news     chan struct{} // a peer has come up
 	asking   sync.WaitGroup
@@ -75,7 +76,7 @@ type Joiner struct {
 // NewJoiner returns a joiner that asks nothing until it runs.
 func NewJoiner(cfg Config) *Joiner {
 	j := &Joiner{
-		cfg: cfg, news: make(chan struct{}, 1), linked: map[chain.PubKey]bool{}, calls: map[int64]call{},
+		cfg: cfg, pause: cfg.Patience, news: make(chan struct{}, 1), linked: map[chain.PubKey]bool{}, calls: map[int64]call{},
 		roster: cfg.Chain.Genesis.Roster(), proven: map[chain.Height]chain.Hash{},
 		strikes: map[chain.PubKey]int{}, failures: map[chain.PubKey]int{},
 		banned: map[chain.PubKey]bool{}, formats: map[uint32]bool{}, rejected: map[chain.Hash]error{},
@@ -162,7 +163,7 @@ func (j *Joiner) Run(ctx context.Context) (*Start, error) {
 		select {
 		case <-j.news:
 			searches = 0
-		case <-time.After(j.cfg.Patience):
+		case <-time.After(j.pause):
 		case <-ctx.Done():
 		}
 	}

@@ -94,6 +94,7 @@ func TestAMinorityCannotCertifyItsOwnChain(t *testing.T) {
 func TestASilentPeerHoldsNothingUp(t *testing.T) {
 	s := newStage(t, 5, snapshotOf(snapshotHeight, 1))
 	s.strikes[chaintest.Key(0).Key()] = -100
+	s.cfg.Patience = 20 * time.Millisecond
 	s.tamper = func(peer chain.MemberID, request frame, _ *frame) bool { return peer != 0 || request.kind == askOffers }
 	s.requireJoined(t, snapshotHeight)
 	require.NotContains(t, s.app.senders, senderID(chaintest.Key(0).Key()))
@@ -198,8 +199,6 @@ func (s *stage) invent(x ...*abci.Snapshot) {
 		}
 		return true
 	}
-	// Every peer answers, and no survey may end before it has.
-	s.cfg.Patience = time.Minute
 }
 
 func TestABackedSnapshotGoesBeforeANewerOne(t *testing.T) {
@@ -249,7 +248,7 @@ func TestInventedSnapshotsShareOneBudget(t *testing.T) {
 
 func TestABackedSnapshotNeedsNoBudget(t *testing.T) {
 	s := newStage(t, chainHeight, snapshotOf(snapshotHeight, 1))
-	s.allowance, s.cfg.Patience = allowance{-1, -1}, time.Minute
+	s.allowance = allowance{-1, -1}
 	s.requireJoined(t, snapshotHeight)
 }
 

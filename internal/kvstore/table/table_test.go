@@ -153,7 +153,8 @@ func TestTableMatchesAMap(t *testing.T) {
 }
 
 func TestCrashLeavesAWholeCommitNoOlderThanTheLastSync(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 2))
+	// A crash draws once for each file that Pebble happens to have, so it has its own dice.
+	rng, crashes := rand.New(rand.NewPCG(1, 2)), rand.New(rand.NewPCG(3, 4))
 	fs, history := vfs.NewCrashableMem(), []model{{}}
 	table, synced, lost := open(t, fs), chain.Height(0), 0
 	for round := range 18 {
@@ -166,7 +167,7 @@ func TestCrashLeavesAWholeCommitNoOlderThanTheLastSync(t *testing.T) {
 				synced = table.Height()
 			}
 		}
-		fs = fs.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: round % 3 * 45, RNG: rng})
+		fs = fs.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: round % 3 * 45, RNG: crashes})
 		require.NoError(t, table.Close())
 		table = open(t, fs)
 		require.GreaterOrEqual(t, table.Height(), synced)
