@@ -19,6 +19,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -77,9 +78,10 @@ type App struct {
 	capacity int64
 
 	// life ends at the first failure, which is its cause.
-	life   context.Context
-	end    context.CancelCauseFunc
-	probed chan struct{} // closed once the probe has stopped
+	life     context.Context
+	end      context.CancelCauseFunc
+	probed   chan struct{} // closed once the probe has stopped
+	watching sync.WaitGroup
 
 	calls                atomic.Uint64
 	slow, unwell         atomic.Pointer[Error]
@@ -102,7 +104,7 @@ func start(config Config, process *gate, capacity int64, conns [laneCount]connec
 	for i, conn := range conns {
 		a.lanes[i].conn, a.lanes[i].gate = conn, newGate()
 	}
-	go a.watch()
+	a.watching.Go(a.watch)
 	go a.probe()
 	return a
 }
@@ -130,6 +132,7 @@ func (a *App) Ready() error {
 // process. It does not stop the application.
 func (a *App) Close() {
 	_ = a.fail(ErrClosed)
+	a.watching.Wait()
 	select {
 	case <-a.probed:
 	case <-time.After(a.config.Patience):
