@@ -48,7 +48,7 @@ func startCluster(t *testing.T) *cluster {
 	build := t.TempDir()
 	c := &cluster{t: t, program: filepath.Join(build, "renown"), dir: t.TempDir()}
 	if *binary == "" {
-		c.run("env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-o", c.program, "../../cmd/renown")
+		c.run("env", "CGO_ENABLED=0", "go", "build", "-o", c.program, "../../cmd/renown")
 	} else {
 		c.run("cp", *binary, c.program)
 	}
