@@ -226,8 +226,9 @@ func TestRequests(t *testing.T) {
 	if got := n.state().members[0].declared; !slices.Equal(got, trustList{1, 2}) {
 		t.Errorf("the chain has the list %v: the lost one was not published again at once", got)
 	}
-	if more := agents.Statements(); len(more) > 0 {
-		t.Errorf("%d more statements after the chain showed the list", len(more))
+	// The request, and one for each of the two heights that lacked the list.
+	if more := agents.Statements(); len(more) > 0 || agents.Work != 3 {
+		t.Errorf("%d statements of work, and %d statements after the chain showed the list", agents.Work, len(more))
 	}
 }
 
