@@ -11,12 +11,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 )
 
 // mayNameProtocols are the protocols' own packages, and the experiments that
 // reproduce one paper each. Tests, comments, help texts and examples/ may too.
-var mayNameProtocols = []string{"../internal/protocol/", "../internal/lab/reproduce/"}
+var mayNameProtocols = []string{"../internal/consensus/protocol/", "../internal/lab/reproduce/"}
 
 var helpFields = []string{"Short", "Long", "Example"}
 

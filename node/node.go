@@ -13,9 +13,9 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/renown-bft/renown/internal/buildinfo"
-	"github.com/renown-bft/renown/internal/engine"
-	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/format/buildinfo"
+	"github.com/renown-bft/renown/internal/server/engine"
+	"github.com/renown-bft/renown/internal/server/home"
 )
 
 // Config says which node to run. All else is in the home's config.toml.

@@ -9,11 +9,11 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/buildinfo"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/proctest"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/format/buildinfo"
+	"github.com/renown-bft/renown/internal/server/client"
 	"github.com/renown-bft/renown/node"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 func alone(t *testing.T, app abci.Application) node.Config {

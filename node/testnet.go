@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 // Ports are drawn from below the range that systems give to outgoing connections.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/audit"
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/store"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/server/audit"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/store"
 )
 
 func auditCommand() *cobra.Command {

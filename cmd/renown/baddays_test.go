@@ -19,10 +19,10 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/proctest"
-	"github.com/renown-bft/renown/internal/rpc/api"
-	"github.com/renown-bft/renown/internal/store"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/internal/server/store"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // awaitProbe waits until /ready gives a code, with a text.

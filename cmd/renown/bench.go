@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/bench"
-	"github.com/renown-bft/renown/internal/client"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/tools/bench"
 )
 
 func benchCommand() *cobra.Command {

@@ -12,13 +12,13 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/engine"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/proctest"
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/engine"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/internal/tools/devnet"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // local is a real node in this process, which a test can give an app of its own.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/ahp"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/format/ahp"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 func addHome(cmd *cobra.Command) *string { return addRequired(cmd, "home", "the node's home `DIR`") }

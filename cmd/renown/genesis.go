@@ -12,10 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/ledger"
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/format/textfile"
+	"github.com/renown-bft/renown/internal/server/home"
 )
 
 type genesisFlags struct {

@@ -14,11 +14,11 @@ import (
 	"github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/ahp"
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/format/ahp"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 func TestTestnetLaysOutHomesOnce(t *testing.T) {

@@ -9,12 +9,12 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/kvstore"
-	"github.com/renown-bft/renown/internal/ledger"
+	"github.com/renown-bft/renown/internal/apps/kvstore"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 type reading struct {

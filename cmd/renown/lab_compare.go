@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/compare"
 	"github.com/renown-bft/renown/internal/sim/scenario"
-	"github.com/renown-bft/renown/internal/textfile"
 )
 
 func labCompareCommand() *cobra.Command {

@@ -15,15 +15,15 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/message"
-	"github.com/renown-bft/renown/internal/p2p"
-	"github.com/renown-bft/renown/internal/proctest"
-	"github.com/renown-bft/renown/internal/rpc/api"
-	"github.com/renown-bft/renown/internal/sigs"
-	"github.com/renown-bft/renown/internal/wire"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/format/sigs"
+	"github.com/renown-bft/renown/internal/format/wire"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/p2p"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // boaster claims a height that no chain has whenever it hears anything, and serves no block.

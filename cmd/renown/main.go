@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/buildinfo"
-	"github.com/renown-bft/renown/internal/proctest"
+	"github.com/renown-bft/renown/internal/format/buildinfo"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // program runs this package's main as a process.

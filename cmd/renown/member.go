@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/kvstore"
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/apps/kvstore"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/format/textfile"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/home"
 )
 
 func memberCommand() *cobra.Command {

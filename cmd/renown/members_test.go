@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/protocol"
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
 
 func TestAMissingMemberIsCalledSoOnce(t *testing.T) {

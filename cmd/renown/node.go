@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/buildinfo"
-	"github.com/renown-bft/renown/internal/engine"
-	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/format/buildinfo"
+	"github.com/renown-bft/renown/internal/server/engine"
+	"github.com/renown-bft/renown/internal/server/home"
 )
 
 func nodeCommand() *cobra.Command {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
 
 // operator gives orders to the agent of one home's node.

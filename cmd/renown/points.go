@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/rpc/api"
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/format/textfile"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
 
 func addHeight(cmd *cobra.Command) *chain.Height {

@@ -12,13 +12,13 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/audit"
-	"github.com/renown-bft/renown/internal/bench"
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/proctest"
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/server/audit"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/internal/tools/bench"
+	"github.com/renown-bft/renown/internal/tools/devnet"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // patient lets a put outlast a loaded machine.

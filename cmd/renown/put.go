@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/client"
+	"github.com/renown-bft/renown/internal/server/client"
 )
 
 func putCommand() *cobra.Command {

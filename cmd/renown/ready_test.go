@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/server/home"
 )
 
 func TestReadyGivesTheReasonAndWaits(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 const tokenVariable = "RENOWN_TOKEN"

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/store"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/store"
 )
 
 func repairCommand() *cobra.Command {

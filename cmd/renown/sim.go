@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/format/textfile"
+	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/explore"
 	"github.com/renown-bft/renown/internal/sim/scenario"
-	"github.com/renown-bft/renown/internal/textfile"
 )
 
 type simFlags struct {

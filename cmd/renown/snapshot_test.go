@@ -18,14 +18,14 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/audit"
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/home"
-	"github.com/renown-bft/renown/internal/kvstore"
-	"github.com/renown-bft/renown/internal/proctest"
-	"github.com/renown-bft/renown/internal/protocol"
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/apps/kvstore"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/server/audit"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // awaitSnapshot commits until each node has one from a height on, and the block after it.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/compose"
-	"github.com/renown-bft/renown/internal/devnet"
+	"github.com/renown-bft/renown/internal/tools/compose"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 func testnetCommand() *cobra.Command {

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/buildinfo"
-	"github.com/renown-bft/renown/internal/dashboard"
-	"github.com/renown-bft/renown/internal/devnet"
-	"github.com/renown-bft/renown/internal/home"
+	"github.com/renown-bft/renown/internal/format/buildinfo"
+	"github.com/renown-bft/renown/internal/server/dashboard"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
 const defaultUpDir = ".renown"

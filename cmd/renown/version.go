@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/renown-bft/renown/internal/buildinfo"
+	"github.com/renown-bft/renown/internal/format/buildinfo"
 )
 
 func versionCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 	"os"
 	"sync"
 
-	"github.com/renown-bft/renown/internal/client"
-	"github.com/renown-bft/renown/internal/devnet"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/tools/devnet"
 	"github.com/renown-bft/renown/node"
 )
 

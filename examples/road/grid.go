@@ -5,7 +5,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
 
 // spot is x and y. Crossings have both even, and a road lies between two.

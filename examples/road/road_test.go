@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/proctest"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 func TestTheTruthCommitsAndTheLiarLosesItsVoice(t *testing.T) {

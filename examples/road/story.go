@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/renown-bft/renown/internal/rpc/api"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

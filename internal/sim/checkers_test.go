@@ -8,14 +8,14 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/canon"
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/core"
-	"github.com/renown-bft/renown/internal/mempool"
-	"github.com/renown-bft/renown/internal/message"
-	"github.com/renown-bft/renown/internal/protocol"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
-	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/consensus/canon"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/consensus/mempool"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/mempool"
-	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/mempool"
+	"github.com/renown-bft/renown/internal/consensus/replica"
 )
 
 // clients are the users of the simulated network.

@@ -5,12 +5,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/core"
-	"github.com/renown-bft/renown/internal/ledger"
-	"github.com/renown-bft/renown/internal/mempool"
-	"github.com/renown-bft/renown/internal/message"
-	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/mempool"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

@@ -5,9 +5,9 @@ import (
 	"encoding/binary"
 	"math/rand/v2"
 
-	"github.com/renown-bft/renown/internal/canon"
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/sigs"
+	"github.com/renown-bft/renown/internal/consensus/canon"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

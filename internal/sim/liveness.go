@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
 // watch takes a run through its phases, and demands progress in the later ones.

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/ledger"
-	"github.com/renown-bft/renown/internal/mempool"
-	"github.com/renown-bft/renown/internal/message"
-	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/mempool"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/sim/byzantine"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )

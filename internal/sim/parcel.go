@@ -3,8 +3,8 @@ package sim
 import (
 	"fmt"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
 )
 
 // lane is one of a link's two ordered streams.

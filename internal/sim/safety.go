@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/core"
-	"github.com/renown-bft/renown/internal/ledger"
-	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/replica"
 )
 
 // truth is the one chain, made of the block that an honest node first decided

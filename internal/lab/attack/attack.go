@@ -12,9 +12,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )

@@ -7,12 +7,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
-	"github.com/renown-bft/renown/internal/textfile"
 )
 
 func TestEachPaperForksAndTheCoreOnlyOutsideItsBound(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/lab/trial"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

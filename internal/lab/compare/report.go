@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
 	"github.com/renown-bft/renown/internal/lab/trial"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
 )
 
 // Report lays the comparison out, and ends with the reading.

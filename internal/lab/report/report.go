@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 // Report is the result of one command.

@@ -5,10 +5,10 @@ import (
 	"math"
 	"strings"
 
+	"github.com/renown-bft/renown/internal/consensus/protocol/credit"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
 	"github.com/renown-bft/renown/internal/lab/trial"
-	"github.com/renown-bft/renown/internal/protocol/credit"
 )
 
 // blocksTo50 is NaN for a credit that never gets there.

@@ -6,10 +6,10 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/protocol"
-	"github.com/renown-bft/renown/internal/protocol/bwpbft"
-	"github.com/renown-bft/renown/internal/protocol/protocoltest"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/protocol/bwpbft"
+	"github.com/renown-bft/renown/internal/consensus/protocol/protocoltest"
 )
 
 const (

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/renown-bft/renown/internal/fixed"
+	"github.com/renown-bft/renown/internal/consensus/fixed"
+	"github.com/renown-bft/renown/internal/consensus/protocol/cggcp/goore"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/trial"
-	"github.com/renown-bft/renown/internal/protocol/cggcp/goore"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 
-	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/protocol/cggcp/goore"
 	"github.com/renown-bft/renown/internal/lab"
-	"github.com/renown-bft/renown/internal/protocol"
-	"github.com/renown-bft/renown/internal/protocol/cggcp/goore"
 )
 
 // failure is one of the paper's failure models.

@@ -9,14 +9,14 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/fixed"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/fixed"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/protocol/crhcm"
+	"github.com/renown-bft/renown/internal/consensus/protocol/protocoltest"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
 	"github.com/renown-bft/renown/internal/lab/trial"
-	"github.com/renown-bft/renown/internal/protocol"
-	"github.com/renown-bft/renown/internal/protocol/crhcm"
-	"github.com/renown-bft/renown/internal/protocol/protocoltest"
 )
 
 func float(n fixed.Num) float64 { return float64(n) / float64(fixed.One) }

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol/lsc"
+	"github.com/renown-bft/renown/internal/consensus/protocol/protocoltest"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
 	"github.com/renown-bft/renown/internal/lab/trial"
-	"github.com/renown-bft/renown/internal/protocol/lsc"
-	"github.com/renown-bft/renown/internal/protocol/protocoltest"
 )
 
 // distrusted has the ledger take the first agent's trust to the example's 0.333, and leaves the second's at 0.5.

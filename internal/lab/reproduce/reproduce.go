@@ -11,9 +11,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/report"
-	"github.com/renown-bft/renown/internal/textfile"
 )
 
 // Findings are those on one paper.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/renown-bft/renown/internal/consensus/protocol/cggcp/goore"
 	"github.com/renown-bft/renown/internal/lab"
-	"github.com/renown-bft/renown/internal/protocol/cggcp/goore"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/lab"
-	"github.com/renown-bft/renown/internal/ledger"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/message"
-	"github.com/renown-bft/renown/internal/replica"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

@@ -3,8 +3,8 @@ package byzantine
 import (
 	"slices"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/message"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 

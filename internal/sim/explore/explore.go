@@ -10,7 +10,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/renown-bft/renown/internal/chain"
+	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )

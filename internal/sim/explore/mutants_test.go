@@ -69,16 +69,16 @@ var mutants = []mutant{
 
 // buildHunter compiles testdata/hunt against the patched packages.
 func buildHunter(t *testing.T) string {
-	internal, err := filepath.Abs("../..")
+	consensus, err := filepath.Abs("../../consensus")
 	require.NoError(t, err)
 	sources := map[string]string{
 		"core/mutant.go":    "package core\nvar Mutant string\nfunc mutated(name string) bool { return Mutant == name }\n",
-		"replica/mutant.go": "package replica\nimport \"github.com/renown-bft/renown/internal/core\"\nfunc mutated(name string) bool { return core.Mutant == name }\n",
+		"replica/mutant.go": "package replica\nimport \"github.com/renown-bft/renown/internal/consensus/core\"\nfunc mutated(name string) bool { return core.Mutant == name }\n",
 	}
 	for _, m := range mutants {
 		for _, p := range m.patches {
 			if sources[p.file] == "" {
-				text, err := os.ReadFile(filepath.Join(internal, p.file))
+				text, err := os.ReadFile(filepath.Join(consensus, p.file))
 				require.NoError(t, err)
 				sources[p.file] = string(text)
 			}
@@ -92,7 +92,7 @@ func buildHunter(t *testing.T) string {
 	for file, text := range sources {
 		patched := filepath.Join(dir, strings.ReplaceAll(file, "/", "-"))
 		require.NoError(t, os.WriteFile(patched, []byte(text), 0o600))
-		replace[filepath.Join(internal, file)] = patched
+		replace[filepath.Join(consensus, file)] = patched
 	}
 	overlay, err := json.Marshal(map[string]map[string]string{"Replace": replace})
 	require.NoError(t, err)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 )
 
 func TestHeavyArm64GivesTheSameDigests(t *testing.T) {

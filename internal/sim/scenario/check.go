@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 // Mistake is what is wrong with one key of a scenario.

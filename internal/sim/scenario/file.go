@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 // Read decodes a file over the defaults. Its errors give the line and the cause.

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/renown-bft/renown/internal/chain"
-	"github.com/renown-bft/renown/internal/protocol/catalog"
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 // Version numbers the file format.

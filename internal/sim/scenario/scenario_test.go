@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/renown-bft/renown/internal/textfile"
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 func parse(t *testing.T, text string) (Scenario, error) {

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/renown-bft/renown/internal/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/sim/explore"
 )
 

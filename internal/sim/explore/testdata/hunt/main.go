@@ -10,7 +10,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/renown-bft/renown/internal/core"
+	"github.com/renown-bft/renown/internal/consensus/core"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/explore"
 )

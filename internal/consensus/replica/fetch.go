@@ -1,0 +1,213 @@
+package replica
+
+import (
+	"slices"
+	"time"
+
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
+)
+
+// sketch is a block whose transactions may not all be here yet.
+type sketch struct {
+	head   *chain.Head
+	parts  []message.Part // nil once they have proved untrue to the header
+	ready  int            // how many leading parts are known to be here
+	source chain.MemberID
+	asked  []int // the parts for which the source was asked
+}
+
+// fetch is the search for the one block that the replica needs most.
+type fetch struct {
+	block chain.Hash
+	tries int
+}
+
+// learn notes a block's sketch. One try is all that a block gets, since a false
+// sketch is cheap to send and dear to check.
+func (h *height) learn(hash chain.Hash, s *message.Sketch, source chain.MemberID) {
+	if h.blocks[hash] == nil && h.sketches[hash] == nil {
+		h.sketches[hash] = &sketch{head: &s.Head, parts: append([]message.Part{}, s.Parts...), source: source}
+	}
+}
+
+// wanted names the block that the replica lacks and needs most, if any, with a
+// function that lists who should have it.
+func (r *Replica) wanted() (chain.Hash, func() []chain.MemberID) {
+	h := r.height
+	rd := h.round
+	lacks := func(hash chain.Hash) bool { return !hash.IsZero() && h.blocks[hash] == nil }
+	switch {
+	case h.final != nil:
+		if lacks(h.final.Block) {
+			return h.final.Block, h.final.Signers
+		}
+	case !h.signs && !h.advises:
+	case rd.prepared != nil && lacks(rd.prepared.Block):
+		return rd.prepared.Block, rd.prepared.Signers
+	case lacks(rd.allowed.Block()):
+		return rd.allowed.Block(), func() []chain.MemberID { return []chain.MemberID{rd.leader} }
+	case rd.number > 0 && r.leads():
+		t := h.voter.Promise().Entry.Timeouts
+		if bound := h.lineup.Bind(t); len(bound) > 0 && !slices.ContainsFunc(bound, func(b chain.Hash) bool { return !lacks(b) }) {
+			return bound[0], func() []chain.MemberID { return holders(t, bound[0]) }
+		}
+	}
+	return chain.Hash{}, nil
+}
+
+// holders lists those who, by their timeouts, voted for a block.
+func holders(t *chain.Timeouts, block chain.Hash) []chain.MemberID {
+	if t.Lock != nil {
+		return t.Lock.Signers()
+	}
+	var ids []chain.MemberID
+	for i := range t.Votes {
+		if t.Votes[i].First == block {
+			ids = append(ids, t.Votes[i].Signer)
+		}
+	}
+	return ids
+}
+
+// assemble puts the wanted block together, once the mempool has all its parts.
+func (r *Replica) assemble() {
+	h := r.height
+	hash, _ := r.wanted()
+	s := h.sketches[hash]
+	if s == nil || s.parts == nil {
+		return
+	}
+	for ; s.ready < len(s.parts); s.ready++ {
+		if _, ok := r.pool.Expand(&s.parts[s.ready]); !ok {
+			return
+		}
+	}
+	txs := chain.MakeTxs(s.head.Header.TxCount)
+	for i := range s.parts {
+		part, ok := r.pool.Expand(&s.parts[i])
+		if !ok {
+			s.ready = i
+			return
+		}
+		txs.Append(part)
+	}
+	s.parts = nil
+	// Parts may name one large transaction many times over.
+	if txs.Size() <= chain.MaxBlockBytes && s.head.Header.Carries(txs) {
+		h.blocks[hash] = &chain.Block{Head: *s.head, Txs: txs}
+	}
+}
+
+// fetch asks for the wanted block: first its source for the missing parts, then
+// each of its holders in turn for all of it.
+func (r *Replica) fetch() {
+	h := r.height
+	hash, holders := r.wanted()
+	if hash.IsZero() {
+		h.fetch, r.timers[fetchTimer] = fetch{}, never
+		return
+	}
+	s := h.sketches[hash]
+	partial := s != nil && s.parts != nil
+	if h.fetch.block != hash {
+		h.fetch, r.timers[fetchTimer] = fetch{block: hash}, never
+		// Batches, and a proposal that its certificate overtook, are usually on their way.
+		if partial || s == nil && !r.leads() {
+			r.after(fetchTimer, r.cfg.RoundTimeout/20)
+		}
+	}
+	if r.timers.running(fetchTimer) {
+		return
+	}
+	request := &message.Fetch{Height: r.state.Height, Block: hash}
+	var from chain.MemberID
+	if partial && h.fetch.tries == 0 && s.source != r.peers.self {
+		from, request.Spans = s.source, r.missing(s)
+	} else {
+		others := slices.DeleteFunc(holders(), func(id chain.MemberID) bool { return id == r.peers.self })
+		if len(others) == 0 {
+			return
+		}
+		from = others[(max(int(r.peers.self), 0)+h.fetch.tries)%len(others)]
+	}
+	h.fetch.tries++
+	r.sync.welcome[from] = true
+	r.notice(Fetching, from, nil)
+	r.send(request, from)
+	r.after(fetchTimer, min(r.cfg.RoundTimeout/8*time.Duration(h.fetch.tries), r.cfg.RoundTimeout/2))
+}
+
+// missing notes which parts are not here, and returns their places in the block.
+func (r *Replica) missing(s *sketch) []message.Span {
+	var spans []message.Span
+	s.asked = nil
+	at := 0
+	for i := range s.parts {
+		next := at + s.parts[i].Len()
+		if _, ok := r.pool.Expand(&s.parts[i]); !ok {
+			s.asked, spans = append(s.asked, i), append(spans, message.Span{From: at, To: next})
+		}
+		at = next
+	}
+	return spans
+}
+
+func (r *Replica) onFilling(from chain.MemberID, m *message.Filling) {
+	if r.height == nil {
+		return
+	}
+	s := r.height.sketches[m.Block]
+	if s == nil || s.parts == nil || from != s.source {
+		return
+	}
+	at := 0
+	for _, i := range s.asked {
+		next := at + s.parts[i].Len()
+		if next > m.Txs.Len() {
+			break
+		}
+		s.parts[i], at = message.Part{Txs: m.Txs.Slice(at, next)}, next
+	}
+	s.asked = nil
+}
+
+func (r *Replica) onFetched(b *chain.Block) {
+	if r.height == nil {
+		return
+	}
+	if hash, _ := r.wanted(); hash == b.Hash() {
+		r.height.blocks[hash] = b
+	}
+}
+
+func (r *Replica) onFetch(from chain.MemberID, m *message.Fetch) {
+	var block *chain.Block
+	if r.height != nil {
+		block = r.height.blocks[m.Block]
+	}
+	for _, b := range r.recent {
+		if b.Header.Height == m.Height && b.Hash() == m.Block {
+			block = b.Block
+		}
+	}
+	switch {
+	case block == nil:
+		r.serve(from, m.Height)
+	case len(m.Spans) == 0:
+		if r.affords(from, block.Size) {
+			r.send(&message.Fetched{Block: block}, from)
+		}
+	case m.Spans[len(m.Spans)-1].To <= block.Txs.Len():
+		reply := &message.Filling{Height: m.Height, Block: m.Block}
+		fill := func() int64 {
+			for _, span := range m.Spans {
+				reply.Txs.Append(block.Txs.Slice(span.From, span.To))
+			}
+			return reply.Txs.Size()
+		}
+		if r.affords(from, fill) {
+			r.send(reply, from)
+		}
+	}
+}

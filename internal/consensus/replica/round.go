@@ -1,0 +1,246 @@
+package replica
+
+import (
+	"time"
+
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/route"
+)
+
+// round is a replica's progress in its current round.
+type round struct {
+	number chain.Round
+	leader chain.MemberID
+	relay  route.Relay // nil unless this node is a voter
+
+	openedAt  time.Duration
+	startedAt time.Duration // when its timer began to run; never while idle
+	fellBack  bool
+
+	// The leader's part.
+	nudged     bool
+	building   *chain.Head
+	proposedAt time.Duration
+	awaited    *chain.Vote // one of a quorum of prepares that waits for the rest
+
+	// allowed is the round's block, and proposal the message that carries it.
+	allowed  core.Proposal
+	proposal *message.Proposal
+	verdict  verdict
+	slow     bool
+
+	prepared  *chain.Certificate
+	extension extension
+
+	// What this node has signed.
+	votes   []chain.Vote
+	timeout *message.Timeout
+}
+
+// length grows linearly, so that some round outlasts any delay.
+func (r *Replica) length(n chain.Round) time.Duration {
+	return r.cfg.RoundTimeout + time.Duration(n)*(r.cfg.RoundTimeout/2)
+}
+
+func (r *Replica) openRound() {
+	h := r.height
+	p := h.voter.Promise()
+	rd := &round{number: p.Round, leader: h.lineup.Leader(p.Round), openedAt: r.now.Elapsed, startedAt: never, prepared: p.Entry.Prepared}
+	if h.lineup.Voters.Has(r.peers.self) {
+		seat := route.Seat{Self: r.peers.self, Leader: rd.leader, Voters: h.lineup.Voters, Timeout: r.length(p.Round)}
+		rd.relay = h.lineup.Route.Open(seat, post{r})
+	}
+	h.round = rd
+	r.timers.stopThrough(timeoutTimer)
+}
+
+// enter moves to the entry's round if that is later, and reports whether the
+// replica is now at least there.
+func (r *Replica) enter(from chain.MemberID, e chain.Entry) bool {
+	moved, err := r.height.voter.Enter(e)
+	if err != nil {
+		r.drop(from, err)
+		return false
+	}
+	if moved {
+		r.openRound()
+		r.notice(EnteredRound, r.height.round.leader, nil)
+	}
+	return true
+}
+
+// pace starts the round's timer once there is a reason to expect a block. An
+// idle network runs none.
+func (r *Replica) pace() {
+	h := r.height
+	rd := h.round
+	if !h.signs || rd.startedAt != never {
+		return
+	}
+	underWay := rd.proposal != nil || rd.prepared != nil || len(rd.votes) > 0 || rd.timeout != nil || rd.building != nil
+	if due := r.dueAt(); !underWay && due > r.now.Elapsed {
+		r.timers[workTimer] = due
+		return
+	}
+	rd.startedAt = r.now.Elapsed
+	r.timers[workTimer] = never
+	r.after(nudgeTimer, r.cfg.RoundTimeout/4)
+	r.after(fallBackTimer, r.length(rd.number)/2)
+	if rd.timeout == nil {
+		r.after(timeoutTimer, r.length(rd.number))
+	}
+}
+
+// dueAt is the time from which a block is called for.
+func (r *Replica) dueAt() time.Duration {
+	switch h := r.height; {
+	case r.state.First() || h.round.number > 0 || r.records.work > 0:
+		return 0
+	case r.rechecking:
+		return never
+	default:
+		return min(r.pool.WorkAt(), h.followUpAt)
+	}
+}
+
+// nudge tells a silent leader that a timer is running, in case it lacks or has
+// paused the work that started it.
+func (r *Replica) nudge() {
+	if rd := r.height.round; rd.proposal == nil {
+		r.send(&message.Status{Height: r.state.Height, Waiting: true}, rd.leader)
+	}
+}
+
+// fallBack leaves the route for the mesh, so that neither a dead relay nor a
+// leader that sits on votes can stop the round.
+func (r *Replica) fallBack() {
+	h := r.height
+	rd := h.round
+	rd.fellBack = true
+	if len(rd.votes) == 0 {
+		return
+	}
+	r.notice(FellBack, rd.leader, nil)
+	r.send(&message.Votes{Votes: rd.votes}, h.lineup.Voters.IDs()...)
+	if rd.leader == r.peers.self && rd.proposal != nil {
+		var unheard []chain.MemberID
+		for _, id := range h.lineup.Voters.IDs() {
+			if !h.tally.Has(chain.Prepare, rd.number, id) {
+				unheard = append(unheard, id)
+			}
+		}
+		post{r}.Proposal(route.Direct, unheard...)
+	}
+}
+
+func (r *Replica) onTimeoutDue() {
+	if r.height.round.timeout != nil {
+		r.sendTimeout()
+	} else {
+		r.giveUp()
+	}
+}
+
+func (r *Replica) giveUp() {
+	if h := r.height; h.signs && !h.voter.Promise().TimedOut {
+		h.voter.TimeOut()
+		r.notice(TimedOut, h.round.leader, nil)
+	}
+}
+
+// sendTimeout repeats at a fixed pace, so an outage of any length heals as fast.
+func (r *Replica) sendTimeout() {
+	r.send(r.height.round.timeout, r.height.lineup.Voters.IDs()...)
+	r.after(timeoutTimer, r.cfg.RoundTimeout/2)
+	// Other work is sent again by chase. Of an empty block that is due here alone,
+	// the leader learns only by a nudge, and the first may have been lost.
+	if r.cfg.EmptyBlocks > 0 {
+		r.nudge()
+	}
+}
+
+func (r *Replica) onTimeout(from chain.MemberID, m *message.Timeout) {
+	h := r.height
+	if !r.enter(from, m.Entry) {
+		return
+	}
+	if m.Vote.Round < h.round.number {
+		// Timeouts that trail the quorum by a moment need no answer.
+		if r.now.Elapsed-h.round.openedAt >= r.cfg.RoundTimeout/4 {
+			r.send(&message.Advance{Height: r.state.Height, Entry: h.voter.Promise().Entry}, from)
+		}
+		return
+	}
+	if err := h.lineup.Backs(m.Lock, &m.Vote); err != nil {
+		r.drop(from, err)
+		return
+	}
+	if m.Lock != nil && m.Lock.Round == h.round.number && h.round.prepared == nil {
+		h.round.prepared = m.Lock
+	}
+	added, evidence := h.tally.Add(&m.Vote, m.Lock)
+	if evidence != nil {
+		r.accuse(*evidence)
+	}
+	if !added {
+		return
+	}
+	if t := h.tally.Timeouts(m.Vote.Round); t != nil {
+		entry := chain.Entry{Timeouts: t}
+		r.enter(r.peers.self, entry)
+		r.send(&message.Advance{Height: r.state.Height, Entry: entry}, h.round.leader)
+	} else if h.tally.Abandoned(m.Vote.Round) {
+		r.giveUp()
+	}
+}
+
+// repeatRound tells one voter again what this node has said in the round.
+func (r *Replica) repeatRound(to chain.MemberID) {
+	h := r.height
+	if h == nil || !h.lineup.Voters.Has(to) {
+		return
+	}
+	rd := h.round
+	if rd.leader == r.peers.self && rd.proposal != nil {
+		post{r}.Proposal(route.Direct, to)
+	}
+	if rd.prepared != nil {
+		post{r}.Certificate(route.Direct, rd.prepared, to)
+	}
+	if len(rd.votes) > 0 {
+		r.send(&message.Votes{Votes: rd.votes}, to)
+	}
+	if rd.timeout != nil {
+		r.send(rd.timeout, to)
+	}
+}
+
+// post sends for the current round's relay.
+type post struct{ r *Replica }
+
+func (p post) Proposal(step route.Step, to ...chain.MemberID) {
+	m := p.r.height.round.proposal
+	if m == nil {
+		return
+	}
+	if m.Step != step {
+		relabelled := *m
+		relabelled.Step = step
+		m = &relabelled
+	}
+	p.r.send(m, to...)
+}
+
+func (p post) Votes(step route.Step, votes []chain.Vote, to ...chain.MemberID) {
+	if len(votes) > 0 {
+		p.r.send(&message.Votes{Step: step, Votes: votes}, to...)
+	}
+}
+
+func (p post) Certificate(step route.Step, c *chain.Certificate, to ...chain.MemberID) {
+	p.r.send(&message.Certified{Step: step, Certificate: c}, to...)
+}
+
+func (p post) WakeAfter(d time.Duration) { p.r.after(relayTimer, d) }

@@ -1,0 +1,192 @@
+package replica
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/route"
+)
+
+// verdict is how far the round's block has come through this node's checks.
+type verdict struct {
+	stage checkStage
+	// overdueAt ends the time in which only the application can accept the block.
+	overdueAt time.Duration
+}
+
+type checkStage int
+
+const (
+	unseen   checkStage = iota
+	checking            // by the application
+	vouched             // by the protocol's agent, while the application still checks
+	judging             // by the protocol's agent
+	accepted
+	refused
+)
+
+// prepare checks the round's block, and promises a prepare once all agree.
+func (r *Replica) prepare() {
+	h := r.height
+	rd := h.round
+	block := h.blocks[rd.allowed.Block()]
+	if block == nil || !h.advises && (!h.signs || !h.voter.MayPrepare(rd.allowed)) {
+		return
+	}
+	if rd.verdict.stage == unseen {
+		rd.slow = rd.leader != r.peers.self && rd.startedAt != never && r.now.Elapsed-rd.startedAt >= r.cfg.RoundTimeout/2
+		switch err := r.vet(block, rd.allowed); {
+		case err != nil:
+			r.conclude(block, err)
+		case rd.allowed.Bound():
+			rd.verdict.stage = accepted
+		default:
+			rd.verdict.stage = checking
+			r.emit(Check{State: r.state, Block: block})
+			rd.verdict.overdueAt = r.now.Elapsed + r.cfg.RoundTimeout/4
+		}
+	}
+	if rd.verdict.stage == vouched {
+		r.standIn()
+	}
+	if rd.verdict.stage == accepted && h.signs {
+		h.voter.Prepare(rd.allowed, rd.slow)
+	}
+}
+
+// standIn lets the agent's approval count for an application that stays silent.
+func (r *Replica) standIn() {
+	if rd := r.height.round; r.now.Elapsed >= rd.verdict.overdueAt {
+		rd.verdict.stage = accepted
+	} else {
+		// This timer only wakes advance, and a round that has begun has no other use for it.
+		r.timers[workTimer] = rd.verdict.overdueAt
+	}
+}
+
+// vet makes the checks that need no application. The clock has no say on a
+// bound block, which may be final somewhere.
+func (r *Replica) vet(b *chain.Block, p core.Proposal) error {
+	if err := errors.Join(r.state.Check(b), r.execution.Matches(&b.Head)); err != nil || p.Bound() {
+		return err
+	}
+	latest := max(r.now.Wall.Add(r.state.Chain.Genesis.Timing.Drift), r.state.Time.Add(time.Millisecond))
+	if b.Header.Time > latest {
+		return fmt.Errorf("its time is %s ahead of this node's clock", b.Header.Time.Sub(r.now.Wall))
+	}
+	return nil
+}
+
+func (r *Replica) onChecked(e Checked) {
+	h := r.height
+	if h == nil || h.round.verdict.stage != checking && h.round.verdict.stage != vouched || e.Block != h.round.allowed.Block() {
+		return
+	}
+	var err error
+	if !e.Accepted {
+		err = errors.New("the application rejected it")
+	}
+	r.conclude(h.blocks[e.Block], err)
+}
+
+// conclude records this node's own verdict, and lets a judge add its own. A
+// leader cannot wait for one: others see the block only after its prepare.
+func (r *Replica) conclude(block *chain.Block, refusal error) {
+	rd := r.height.round
+	judge, judged := r.agent.(protocol.Judge)
+	switch {
+	case refusal != nil:
+		rd.verdict.stage = refused
+		r.notice(RefusedBlock, rd.leader, refusal)
+	case judged && rd.leader != r.peers.self && rd.verdict.stage != vouched:
+		rd.verdict.stage = judging
+	default:
+		rd.verdict.stage = accepted
+	}
+	if judged && !rd.allowed.Bound() {
+		judge.OnBlock(block, refusal == nil)
+	}
+}
+
+// commit promises a commit once the round's prepare certificate and its block are here.
+func (r *Replica) commit() {
+	h := r.height
+	rd := h.round
+	if rd.prepared == nil || !h.signs || h.final != nil || !h.voter.MayCommit(rd.number) {
+		return
+	}
+	block := h.blocks[rd.prepared.Block]
+	if block == nil || h.lineup.Extended && !r.extend(block) {
+		return
+	}
+	if err := h.voter.Commit(rd.prepared, rd.slow, rd.extension.data); err != nil {
+		r.notice(RefusedBlock, rd.leader, err)
+		rd.prepared = nil
+	}
+}
+
+// save sends what was promised to the disk, with the blocks that it rests on.
+func (r *Replica) save() {
+	h := r.height
+	promise, grown := h.voter.Unsaved()
+	if !grown {
+		return
+	}
+	save := Save{Promise: promise}
+	restsOn := []chain.Hash{promise.Prepared, promise.First}
+	if promise.Lock != nil {
+		restsOn = append(restsOn, promise.Lock.Block)
+	}
+	for _, hash := range restsOn {
+		if block := h.blocks[hash]; block != nil && !h.saved[hash] {
+			h.saved[hash] = true
+			save.Blocks = append(save.Blocks, block)
+		}
+	}
+	r.emit(save)
+}
+
+// onSaved signs and sends what a promise adds, unless its round is over.
+func (r *Replica) onSaved(kept core.Kept) {
+	h, p := r.height, kept.Promise()
+	if h == nil || p.Height != r.state.Height {
+		return
+	}
+	for _, v := range kept.Votes(r.peers.self) {
+		rd := h.round
+		if v.Round != rd.number || rd.timeout != nil || slices.ContainsFunc(rd.votes, func(o chain.Vote) bool { return o.Kind == v.Kind }) {
+			continue
+		}
+		r.domain.Sign(r.cfg.Signer, &v)
+		if v.Kind == chain.Timeout {
+			rd.timeout = &message.Timeout{Vote: v, Lock: p.Lock, Entry: p.Entry}
+			r.sendTimeout()
+			r.onTimeout(r.peers.self, rd.timeout)
+		} else {
+			r.cast(v, p.Entry)
+		}
+	}
+}
+
+// cast sends this node's own prepare or commit on its way.
+func (r *Replica) cast(v chain.Vote, entry chain.Entry) {
+	h := r.height
+	rd := h.round
+	rd.votes = append(slices.Clip(rd.votes), v)
+	own := rd.votes[len(rd.votes)-1:]
+	if v.Kind == chain.Prepare && rd.leader == r.peers.self && h.blocks[v.Block] != nil {
+		r.announce(v, entry.Timeouts)
+	} else {
+		rd.relay.OnVotes(r.peers.self, route.Direct, own)
+		if rd.fellBack {
+			r.send(&message.Votes{Votes: own}, h.lineup.Voters.IDs()...)
+		}
+	}
+	r.count(&own[0])
+}

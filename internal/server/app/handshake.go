@@ -1,0 +1,230 @@
+package app
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+
+	abci "github.com/cometbft/cometbft/abci/types"
+
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/ledger"
+)
+
+// Store is what the handshake needs of a node's disk.
+type Store interface {
+	// Base is the oldest height kept, and Latest the newest. Without a block,
+	// Latest is Base-1, or 0 before Begin.
+	Base() chain.Height
+	Latest() chain.Height
+	// Executed is the newest height whose reply is stored: Latest, or the one before.
+	Executed() chain.Height
+	Final(chain.Height) (chain.Final, error)
+	// State gives the state that decides a height from Base to Latest+1.
+	State(chain.Height) (*ledger.State, error)
+	// Execution gives the answer to a height from Base-1 to Executed.
+	Execution(chain.Height) (*chain.Execution, error)
+	// Begin stores what InitChain gave, while there is no block.
+	Begin(first *ledger.State, execution *chain.Execution, reply *abci.ResponseInitChain) error
+	// SetReply adds the answer to the newest block, and Sync puts it on disk.
+	SetReply(chain.Height, *abci.ResponseFinalizeBlock, *chain.Execution) error
+	Sync() error
+}
+
+// Resume is where a node stands once its application has caught up with its disk.
+type Resume struct {
+	// State decides the next height.
+	State *ledger.State
+	// Execution is the answer to the last block, or to InitChain.
+	Execution chain.Execution
+	// Replayed counts the blocks that the application lacked.
+	Replayed int
+}
+
+const (
+	resetApp   = "stop the app, delete its data and start both again, and the node replays its blocks"
+	resetNode  = "run `renown repair` and delete the app's data, so that the node fetches the chain again"
+	otherState = "check that the app's version and data belong to this chain; to rebuild its state, " + resetApp
+)
+
+// Handshake brings the application to the store's newest block, and never runs
+// one that it has committed. It must come before any other consensus call. The
+// context can end it between blocks.
+func (a *App) Handshake(ctx context.Context, c *ledger.Chain, store Store) (Resume, error) {
+	reply, err := a.Info(ctx)
+	if err != nil {
+		return Resume{}, err
+	}
+	base, top := store.Base(), store.Latest()
+	first, at := c.Genesis.InitialHeight, chain.Height(reply.LastBlockHeight)
+	if top < first {
+		top = 0 // as an application counts before its first block
+	}
+	switch {
+	case at < 0:
+		return Resume{}, a.refuse(info.name, 0, "it claims the height %d", at)
+	case at > top:
+		return Resume{}, fmt.Errorf("the app is at height %d, ahead of this node's %d: %s", at, top, resetApp)
+	case at > 0 && at < first:
+		return Resume{}, fmt.Errorf("the app is at height %d, but this chain starts at %d: %s", at, first, resetApp)
+	case top > 0 && max(at+1, first) < base:
+		return Resume{}, fmt.Errorf("the app is at height %d, but this node holds no block below %d: restore the app's data, or %s", at, base, resetNode)
+	}
+	a.finalized.Store(int64(at))
+	a.committed.Store(int64(at))
+
+	var r Resume
+	if at == 0 {
+		r, err = a.initChain(c, store)
+	} else {
+		r, err = rejoin(store, at, top, reply.LastBlockAppHash)
+	}
+	if err != nil || at == top {
+		return r, err
+	}
+	return a.replay(ctx, store, r, top)
+}
+
+func (a *App) initChain(c *ledger.Chain, store Store) (Resume, error) {
+	g := c.Genesis
+	reply, err := initChain.call(context.Background(), a, 0, &abci.RequestInitChain{
+		Time: g.Time.Std(), ChainId: g.ChainID, InitialHeight: int64(g.InitialHeight),
+		ConsensusParams: ParamsToProto(&g.Params), Validators: validatorsToProto(g.Roster()), AppStateBytes: bytes.Clone(g.AppState),
+	})
+	if err != nil {
+		return Resume{}, err
+	}
+	// No chain runs yet, so a bad reply is refused rather than ignored.
+	r, err := startFrom(c, reply)
+	if err != nil {
+		return Resume{}, a.fail(&Error{initChain.name, 0, err})
+	}
+	if store.Latest() < g.InitialHeight {
+		err = store.Begin(r.State, new(r.Execution), reply)
+	}
+	return r, err
+}
+
+func startFrom(c *ledger.Chain, reply *abci.ResponseInitChain) (r Resume, err error) {
+	e := &r.Execution
+	e.AppHash, e.ResultsHash = c.Genesis.AppHash, ResultsHash(nil)
+	if len(reply.AppHash) > 0 {
+		e.AppHash = bytes.Clone(reply.AppHash)
+	}
+	if err := checkAppHash(e.AppHash); err != nil {
+		return Resume{}, err
+	}
+	if e.Updates.Validators, err = validatorsFromProto(reply.Validators); err != nil {
+		return Resume{}, err
+	}
+	if e.Updates.Params, err = updateParams(c, &c.Genesis.Params, reply.ConsensusParams, 0); err != nil {
+		return Resume{}, err
+	}
+	// Before sorting, so that an error counts the entries as the application does.
+	if _, err := c.Start(e.Updates); err != nil {
+		return Resume{}, err
+	}
+	sortUpdates(e.Updates.Validators)
+	r.State, err = c.Start(e.Updates)
+	return r, err
+}
+
+// rejoin finds the place of an application that has committed a height.
+func rejoin(store Store, at, top chain.Height, appHash []byte) (r Resume, err error) {
+	if r.State, err = store.State(at + 1); err != nil {
+		return Resume{}, err
+	}
+	if at < top {
+		next, err := store.Final(at + 1)
+		if err != nil {
+			return Resume{}, err
+		}
+		b := next.Block
+		r.Execution = chain.Execution{AppHash: b.Header.AppHash, ResultsHash: b.Header.ResultsHash, Updates: b.Records.Updates}
+	} else {
+		if store.Executed() < at {
+			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: restart the app, in case it counts a block before Commit; failing that, %s", at, resetApp)
+		}
+		stored, err := store.Execution(at)
+		if err != nil {
+			return Resume{}, err
+		}
+		r.Execution = *stored
+	}
+	if !bytes.Equal(appHash, r.Execution.AppHash) {
+		return Resume{}, fmt.Errorf("after height %d the app's hash is %X, but this node has %X: %s", at, appHash, r.Execution.AppHash, otherState)
+	}
+	return r, nil
+}
+
+// replay compares each answer with the chain's before the application commits
+// it, so one that has diverged keeps nothing wrong.
+func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Height) (Resume, error) {
+	final, err := following(store, r.State, &r.Execution)
+	if err != nil {
+		return Resume{}, err
+	}
+	for height := r.State.Height; height <= top; height++ {
+		if err := ctx.Err(); err != nil {
+			return Resume{}, fmt.Errorf("replaying block %d: %w", height, err)
+		}
+		outcome, err := a.Finalize(final, r.State)
+		if err != nil {
+			return Resume{}, err
+		}
+		r = Resume{r.State.Apply(&final.Block.Head), outcome.Execution, r.Replayed + 1}
+		if height < top {
+			final, err = following(store, r.State, &r.Execution)
+		} else {
+			err = settle(store, height, outcome)
+		}
+		if err != nil {
+			return Resume{}, err
+		}
+		if _, err := a.Commit(); err != nil {
+			return Resume{}, err
+		}
+	}
+	return r, nil
+}
+
+// following reads the block that a state decides, which must repeat the answer
+// to the one before.
+func following(store Store, s *ledger.State, answer *chain.Execution) (chain.Final, error) {
+	final, err := store.Final(s.Height)
+	if err != nil {
+		return chain.Final{}, err
+	}
+	if err := answer.Matches(&final.Block.Head); err != nil {
+		return chain.Final{}, fmt.Errorf("%w: %s", err, otherState)
+	}
+	if err := s.CheckHead(&final.Block.Head); err != nil {
+		return chain.Final{}, fmt.Errorf("stored block %d does not follow the one before: %w: %s", s.Height, err, resetNode)
+	}
+	return final, nil
+}
+
+// settle stores the answer to the newest block if it lacks one, or else compares the two.
+func settle(store Store, height chain.Height, outcome Outcome) error {
+	got := &outcome.Execution
+	if store.Executed() < height {
+		if err := store.SetReply(height, outcome.Reply, got); err != nil {
+			return err
+		}
+		return store.Sync()
+	}
+	stored, err := store.Execution(height)
+	switch {
+	case err != nil:
+		return err
+	case !bytes.Equal(got.AppHash, stored.AppHash):
+		err = fmt.Errorf("the app hash %X, but earlier %X", got.AppHash, stored.AppHash)
+	case got.ResultsHash != stored.ResultsHash:
+		err = fmt.Errorf("the results hash %s, but earlier %s", got.ResultsHash, stored.ResultsHash)
+	case !got.Updates.Equal(stored.Updates):
+		err = fmt.Errorf("the updates %+v, but earlier %+v", got.Updates, stored.Updates)
+	default:
+		return nil
+	}
+	return fmt.Errorf("for block %d the app now gives %w: if the app was wrong then, %s", height, err, resetNode)
+}

@@ -1,0 +1,26 @@
+package sockets_test
+
+import (
+	"net"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+
+	"github.com/renown-bft/renown/internal/server/sockets"
+)
+
+func TestTheSystemTakesTheBacklog(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer l.Close()
+	require.NoError(t, sockets.Backlog(l, 7))
+
+	raw, err := l.(*net.TCPListener).SyscallConn()
+	require.NoError(t, err)
+	require.NoError(t, raw.Control(func(fd uintptr) {
+		info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO)
+		require.NoError(t, err)
+		require.EqualValues(t, 7, info.Sacked, "where a listener reports its backlog")
+	}))
+}

@@ -1,0 +1,236 @@
+package baddays
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"os"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/stretchr/testify/require"
+
+	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/server/client"
+	"github.com/renown-bft/renown/internal/server/engine"
+	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/tools/devnet"
+	"github.com/renown-bft/renown/test/proctest"
+)
+
+var program proctest.Program
+
+// failed marks the last words of a process that stops by itself.
+const failed = "the node failed:"
+
+func TestMain(m *testing.M) {
+	program = proctest.Self(func() {
+		if err := runNode(os.Args[len(os.Args)-1]); err != nil {
+			fmt.Fprintln(os.Stderr, failed, err)
+			os.Exit(1)
+		}
+	})
+	m.Run()
+}
+
+// runNode stands in for `renown node --home DIR`.
+func runNode(dir string) error {
+	h, err := home.Load(dir)
+	if err != nil {
+		return err
+	}
+	e, err := engine.Start(context.Background(), engine.Options{Home: h})
+	if err != nil {
+		return err
+	}
+	<-e.Done()
+	return e.Err()
+}
+
+// member is one home, which runs in this process or in one of its own.
+type member struct {
+	*home.Home
+	*engine.Engine
+	t      testing.TB
+	fs     vfs.FS // nil for the real disk
+	client *client.Client
+}
+
+// network writes four homes on free ports. Short rounds keep a lost leader cheap.
+func network(t testing.TB) []*member { return networkOf(t, catalog.Default().Name) }
+
+func networkOf(t testing.TB, protocol string) []*member {
+	t.Helper()
+	dir := t.TempDir()
+	_, err := devnet.Write(dir, devnet.Spec{Nodes: 4, Protocol: protocol, BasePort: proctest.Ports(t, 8)})
+	require.NoError(t, err)
+	homes, err := devnet.Load(dir)
+	require.NoError(t, err)
+	members := make([]*member, len(homes))
+	for i, h := range homes {
+		h.Config.RoundTimeout = 100 * time.Millisecond
+		members[i] = newMember(t, h)
+	}
+	return members
+}
+
+func newMember(t testing.TB, h *home.Home) *member {
+	h.Config.RPC.CommitWait, h.Config.RPC.Pprof = proctest.Patience, true
+	c, err := client.New(client.Options{Address: h.Config.RPC.Listen})
+	require.NoError(t, err)
+	t.Cleanup(c.Close)
+	return &member{Home: h, t: t, client: c}
+}
+
+func (m *member) tryStart() error {
+	m.client.Close()
+	log := slog.New(slog.NewTextHandler(m.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	e, err := engine.Start(m.t.Context(), engine.Options{Home: m.Home, FS: m.fs, Log: log})
+	if err == nil {
+		m.Engine = e
+		m.t.Cleanup(func() { _ = e.Stop() }) // a test that cares has asked already
+	}
+	return err
+}
+
+func start(members ...*member) {
+	for _, m := range members {
+		m.t.Helper()
+		require.NoError(m.t, m.tryStart())
+	}
+}
+
+func stop(members ...*member) {
+	for _, m := range members {
+		m.t.Helper()
+		require.NoError(m.t, m.Stop())
+	}
+}
+
+func (m *member) saveConfig() {
+	require.NoError(m.t, home.WriteConfig(m.Path(home.ConfigFile), m.Config))
+}
+
+// spawn runs the member as a process, and waits until it answers.
+func (m *member) spawn() *proctest.Node {
+	m.saveConfig()
+	n := program.Node(m.t, m.Dir)
+	n.Start()
+	return n
+}
+
+func until(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(proctest.Patience); !holds(); time.Sleep(time.Millisecond) {
+		require.True(t, time.Now().Before(deadline), "waiting until %s", what)
+	}
+}
+
+func (m *member) height() chain.Height { return m.Status().State.Height - 1 }
+
+func (m *member) reach(height chain.Height) {
+	m.t.Helper()
+	until(m.t, fmt.Sprintf("%s has block %d", m.Dir, height), func() bool { return m.height() >= height })
+}
+
+func (m *member) stopped() bool {
+	select {
+	case <-m.Done():
+		return true
+	default:
+		return false
+	}
+}
+
+func (m *member) put(key, value string) chain.Height {
+	m.t.Helper()
+	receipt, err := m.client.Commit(m.t.Context(), []byte(key+"="+value))
+	require.NoError(m.t, err)
+	return receipt.Height
+}
+
+// receipts gives the height at which each key was acknowledged.
+type receipts map[string]chain.Height
+
+func valueOf(key string, size int) []byte { return bytes.Repeat([]byte(key), 1+size/len(key)) }
+
+// lacks names an acknowledged write that the member does not hold at its height.
+func (m *member) lacks(acknowledged receipts, size int) error {
+	for key, height := range acknowledged {
+		value := valueOf(key, size)
+		found, err := m.client.Query(m.t.Context(), "", []byte(key), false)
+		if err != nil {
+			return err
+		}
+		fate, err := m.Fate(m.t.Context(), chain.Sum(fmt.Appendf(nil, "%s=%s", key, value)))
+		if err != nil || !bytes.Equal(found.Value, value) || fate.Height != height {
+			return errors.Join(err, fmt.Errorf("%s was acknowledged at height %d, and is now %.20q at %d", key, height, found.Value, fate.Height))
+		}
+	}
+	return nil
+}
+
+// load is clients that each wait for one write's receipt before the next.
+type load struct {
+	stop func()
+
+	mu           sync.Mutex
+	acknowledged receipts
+}
+
+// startLoad gives each member one client, which outlives failures.
+func startLoad(t testing.TB, name string, size int, members ...*member) *load {
+	ctx, cancel := context.WithCancel(t.Context())
+	var clients sync.WaitGroup
+	l := &load{acknowledged: receipts{}, stop: func() { cancel(); clients.Wait() }}
+	t.Cleanup(l.stop)
+	for i, m := range members {
+		clients.Go(func() {
+			for n := 0; ctx.Err() == nil; n++ {
+				key := fmt.Sprintf("%s-%d-%d", name, i, n)
+				receipt, err := m.client.Commit(ctx, fmt.Appendf(nil, "%s=%s", key, valueOf(key, size)))
+				if err != nil {
+					time.Sleep(5 * time.Millisecond)
+					continue
+				}
+				l.mu.Lock()
+				l.acknowledged[key] = receipt.Height
+				l.mu.Unlock()
+			}
+		})
+	}
+	return l
+}
+
+func (l *load) receipts() receipts {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return maps.Clone(l.acknowledged)
+}
+
+func (l *load) count() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.acknowledged)
+}
+
+// await waits for further receipts.
+func (l *load) await(t testing.TB, more int) {
+	t.Helper()
+	want := l.count() + more
+	until(t, fmt.Sprintf("%d more writes commit", more), func() bool { return l.count() >= want })
+}
+
+// fewer cuts a count for the race detector's run.
+func fewer(count int) int {
+	if testing.Short() {
+		return max(1, count/4)
+	}
+	return count
+}
