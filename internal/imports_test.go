@@ -18,7 +18,7 @@ const prefix = "github.com/renown-bft/renown/internal/"
 
 // layers lists the pure packages from the bottom up. Each may import only
 // itself and those before it.
-var layers = []string{"canon", "fixed", "chain", "core", "route", "protocol", "ledger", "protocol/protocoltest", "protocol/catalog", "message", "mempool", "replica"}
+var layers = []string{"canon", "fixed", "chain", "core", "route", "protocol", "standing", "protocol/protocoltest", "protocol/catalog", "message", "mempool", "replica"}
 
 // pureLibraries is all that a pure package may take from the standard library.
 var pureLibraries = []string{

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/server/home"
 )
@@ -48,7 +48,7 @@ from a CometBFT genesis, and the cards add each validator's name and address.`,
 	}
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, cards []string) (err error) {
-		var c *ledger.Chain
+		var c *standing.Chain
 		switch {
 		case *show != "" && len(cards) > 0:
 			return usagef("--show takes no cards")
@@ -68,7 +68,7 @@ from a CometBFT genesis, and the cards add each validator's name and address.`,
 	return cmd
 }
 
-func (f *genesisFlags) write(cards []string) (*ledger.Chain, error) {
+func (f *genesisFlags) write(cards []string) (*standing.Chain, error) {
 	if f.from == "" && (f.chainID == "" || len(cards) == 0) {
 		return nil, usagef("want --chain-id and the members' cards, which `renown init` makes; or --import")
 	}
@@ -109,11 +109,11 @@ type chainSummary struct {
 	Protocol    string `json:"protocol"`
 }
 
-func summarise(c *ledger.Chain) chainSummary {
+func summarise(c *standing.Chain) chainSummary {
 	return chainSummary{c.Genesis.ChainID, c.Domain.Genesis.String(), c.Definition.Name}
 }
 
-func reportGenesis(cmd *cobra.Command, c *ledger.Chain) error {
+func reportGenesis(cmd *cobra.Command, c *standing.Chain) error {
 	type member struct {
 		Name    string      `json:"name"`
 		Key     string      `json:"key"`

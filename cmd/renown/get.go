@@ -11,7 +11,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/apps/kvstore"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/client"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/tools/devnet"
@@ -45,7 +45,7 @@ put, give its height as --min-height. A key that is not set exits with 1.`,
 	genesis := cmd.Flags().String("genesis", filepath.Join(defaultUpDir, devnet.Name(0), home.GenesisFile), "the genesis `FILE` that --verify trusts")
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		var trusted *ledger.Chain
+		var trusted *standing.Chain
 		if *verify {
 			if trusted, err = home.ReadGenesis(*genesis); err != nil {
 				return fmt.Errorf("--verify needs the network's genesis, by --genesis: %w", err)
@@ -67,7 +67,7 @@ put, give its height as --min-height. A key that is not set exits with 1.`,
 	return cmd
 }
 
-func read(ctx context.Context, c *client.Client, trusted *ledger.Chain, key []byte, least chain.Height) (*abci.ResponseQuery, error) {
+func read(ctx context.Context, c *client.Client, trusted *standing.Chain, key []byte, least chain.Height) (*abci.ResponseQuery, error) {
 	if trusted != nil {
 		return c.Prove(ctx, trusted, key, least)
 	}

@@ -7,10 +7,10 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
@@ -26,14 +26,14 @@ type data struct {
 	finals []chain.Final // from height 1
 	// pruned counts the first blocks, of which only the replay window is left.
 	pruned    int
-	state     *ledger.State
+	state     *standing.State
 	execution chain.Execution
 	app       app
 	// acknowledged is the newest block for which the node has given a receipt.
 	acknowledged chain.Height
 }
 
-func newData(genesis *ledger.State) data {
+func newData(genesis *standing.State) data {
 	return data{state: genesis, app: app{values: map[string]string{}}}
 }
 

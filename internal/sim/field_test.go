@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
@@ -43,7 +43,7 @@ func TestAMemberThatNeverProposesLosesItsTurns(t *testing.T) {
 	for n := range scenario.Node(4) {
 		s := example(t, "never-proposes")
 		s.Byzantine[0].Node = n
-		r := pass(t, s, Options{OnBlock: func(_ *chain.Block, _ Block, after *ledger.State) {
+		r := pass(t, s, Options{OnBlock: func(_ *chain.Block, _ Block, after *standing.State) {
 			require.False(t, after.Attendance(chain.MemberID(n)).Missing)
 		}})
 		// With all its turns it would fail 75 times.
@@ -57,11 +57,11 @@ func TestAFarMemberIsNeverPunished(t *testing.T) { farMember(t, often(1000)) }
 func farMember(t *testing.T, blocks int) {
 	s := example(t, "far-member")
 	s.Blocks = blocks
-	r := pass(t, s, Options{OnBlock: func(_ *chain.Block, b Block, after *ledger.State) {
+	r := pass(t, s, Options{OnBlock: func(_ *chain.Block, b Block, after *standing.State) {
 		for id := range chain.MemberID(s.Nodes) {
-			standing := after.Protocol.Standing(id)
-			require.Equal(t, "voter", standing.Role, "member %d at block %d: %s", id, b.Height, standing.Why)
-			require.GreaterOrEqual(t, standing.Score, int64(50e6))
+			place := after.Protocol.Standing(id)
+			require.Equal(t, "voter", place.Role, "member %d at block %d: %s", id, b.Height, place.Why)
+			require.GreaterOrEqual(t, place.Score, int64(50e6))
 		}
 	}})
 	require.Zero(t, r.Paths[LaterRound])
@@ -71,7 +71,7 @@ func farMember(t *testing.T, blocks int) {
 func TestOmittedVotesBarNoMoreThanFAndEveryoneReturns(t *testing.T) {
 	s := example(t, "omitted-votes")
 	omitted := 0
-	r := pass(t, s, Options{OnBlock: func(b *chain.Block, record Block, after *ledger.State) {
+	r := pass(t, s, Options{OnBlock: func(b *chain.Block, record Block, after *standing.State) {
 		if record.Leader >= 5 && record.At < s.Byzantine[0].For && b.Records.Parent != nil {
 			require.False(t, slices.ContainsFunc(b.Records.Late, func(v chain.Vote) bool { return v.Signer == 3 || v.Signer == 4 }))
 			if _, recorded := b.Records.Parent.Find(3); !recorded {

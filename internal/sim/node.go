@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/byzantine"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
@@ -40,7 +40,7 @@ type node struct {
 type process struct {
 	replica *replica.Replica
 	// state is that of the height to decide, which may be ahead of the disk.
-	state    *ledger.State
+	state    *standing.State
 	seen     sigSet
 	unlinked []bool
 	frozen   []task

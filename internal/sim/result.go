@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
@@ -26,7 +26,7 @@ type Result struct {
 	Chain  []Block
 	Blocks int
 	// State follows the last block.
-	State *ledger.State
+	State *standing.State
 	// Nodes gives each member's node, by MemberID.
 	Nodes []scenario.Node
 	// Latencies are from each write to its receipt, the shortest first.

@@ -7,15 +7,15 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // truth is the one chain, made of the block that an honest node first decided
 // at each height.
 type truth struct {
 	// state follows the newest block.
-	state *ledger.State
+	state *standing.State
 	// views has what every node must derive from each block, from height 1.
 	views []view
 	ranAt map[chain.Hash]chain.Height
@@ -33,11 +33,11 @@ type version struct {
 	value  string
 }
 
-func newTruth(genesis *ledger.State) truth {
+func newTruth(genesis *standing.State) truth {
 	return truth{state: genesis, ranAt: map[chain.Hash]chain.Height{}, values: map[string][]version{}}
 }
 
-func viewOf(s *ledger.State) view { return view{s.Hash(), s.LineupWith(chain.Updates{}).Lineup} }
+func viewOf(s *standing.State) view { return view{s.Hash(), s.LineupWith(chain.Updates{}).Lineup} }
 
 func (v view) equal(o view) bool {
 	return v.state == o.state && v.lineup.Fast == o.lineup.Fast && slices.Equal(v.lineup.Leaders, o.lineup.Leaders) &&
@@ -65,7 +65,7 @@ func (w *world) leaveBound(format string, args ...any) {
 	}
 }
 
-func (w *world) checkBound(s *ledger.State) {
+func (w *world) checkBound(s *standing.State) {
 	lineup := s.LineupWith(chain.Updates{})
 	voters := lineup.Voters
 	// A paper claims to tolerate all the voters that its rule can do without.
@@ -125,7 +125,7 @@ func (w *world) extendTruth(e replica.Execute) {
 }
 
 // reread takes a state through its stored form, as a restart or a snapshot does.
-func (w *world) reread(n *node, s *ledger.State) *ledger.State {
+func (w *world) reread(n *node, s *standing.State) *standing.State {
 	read, err := s.Chain.Decode(s.Encode())
 	if err != nil {
 		w.violate(Divergence, "node %d cannot read the state that it stored for height %d: %v", n.index, s.Height, err)

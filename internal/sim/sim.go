@@ -19,9 +19,9 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
@@ -34,10 +34,10 @@ type Options struct {
 	Opinion func(n scenario.Node, b *chain.Block, valid bool) bool
 	// OnBlock sees each block when it is first final, with the state that
 	// follows it, and so with everyone's conduct and score.
-	OnBlock func(b *chain.Block, record Block, after *ledger.State)
+	OnBlock func(b *chain.Block, record Block, after *standing.State)
 	// Steer makes the Byzantine members adapt. After OnBlock it may replace what
 	// their plans do, and to whom, though not make or unmake a twin.
-	Steer func(now time.Duration, next *ledger.State, plans []scenario.Byzantine)
+	Steer func(now time.Duration, next *standing.State, plans []scenario.Byzantine)
 	// Trace gets the run's timeline, with every delivery if TraceMessages is set.
 	Trace         func(Line)
 	TraceMessages bool
@@ -66,7 +66,7 @@ func Run(ctx context.Context, s scenario.Scenario, opts Options) (*Result, error
 }
 
 // openChain joins the genesis to the protocol and rules that the scenario asks for.
-func openChain(s *scenario.Scenario, def *protocol.Definition, founders []chain.Founder) (*ledger.Chain, error) {
+func openChain(s *scenario.Scenario, def *protocol.Definition, founders []chain.Founder) (*standing.Chain, error) {
 	if def == nil {
 		var err error
 		if def, err = catalog.Find(s.Protocol); err != nil {
@@ -79,7 +79,7 @@ func openChain(s *scenario.Scenario, def *protocol.Definition, founders []chain.
 	}
 	g.Timing.MissingSpan = s.RoundTimeout
 	g.Params.MaxBytes, g.Params.ExtensionsFrom = int64(s.BlockBytes), s.ExtensionsFrom
-	c, err := ledger.NewChain(g, def)
+	c, err := standing.NewChain(g, def)
 	if err != nil || s.Rules != scenario.PaperRules {
 		return c, err
 	}

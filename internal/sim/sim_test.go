@@ -11,10 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
@@ -264,7 +264,7 @@ func TestOptionsSeeAndSwayARun(t *testing.T) {
 	seen := 0
 	r := pass(t, wide(8), Options{
 		Opinion: func(_ scenario.Node, b *chain.Block, valid bool) bool { return valid && b.Header.Leader != 3 },
-		OnBlock: func(b *chain.Block, record Block, after *ledger.State) {
+		OnBlock: func(b *chain.Block, record Block, after *standing.State) {
 			require.NotEqual(t, scenario.Node(3), record.Leader)
 			require.Equal(t, b.Hash(), after.Parent)
 			seen++
@@ -277,7 +277,7 @@ func TestARunEndsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	s := scenario.Default()
 	s.Blocks = 1_000_000
-	_, err := Run(ctx, s, Options{OnBlock: func(*chain.Block, Block, *ledger.State) { cancel() }})
+	_, err := Run(ctx, s, Options{OnBlock: func(*chain.Block, Block, *standing.State) { cancel() }})
 	require.ErrorIs(t, err, context.Canceled)
 }
 

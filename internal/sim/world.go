@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/byzantine"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
@@ -22,7 +22,7 @@ type world struct {
 	agenda agenda
 	over   bool
 
-	genesis *ledger.State
+	genesis *standing.State
 	keys    *keyring
 	nodes   []*node
 	// holders gives the node that has each member's key, by MemberID.

@@ -1,5 +1,5 @@
 // Package chaintest builds signed chains for tests, without a network. Every
-// block that it makes passes the ledger's checks and an audit.
+// block that it makes passes the standing's checks and an audit.
 package chaintest
 
 import (
@@ -11,8 +11,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/server/app"
 )
@@ -38,16 +38,16 @@ func Genesis(members int) *chain.Genesis {
 // Step is one block with all that a node stores of it.
 type Step struct {
 	chain.Final
-	Before, After *ledger.State
+	Before, After *standing.State
 	Reply         *abci.ResponseFinalizeBlock
 	Execution     *chain.Execution
 }
 
 // Builder grows one chain.
 type Builder struct {
-	Chain *ledger.Chain
+	Chain *standing.Chain
 	// First and Init are the state and the app's answer before the first block.
-	First *ledger.State
+	First *standing.State
 	Init  *chain.Execution
 	Steps []Step
 	// App answers each block. It starts as Echo.
@@ -96,7 +96,7 @@ func Event(kind string, pairs ...string) abci.Event {
 }
 
 // State decides the next block.
-func (b *Builder) State() *ledger.State {
+func (b *Builder) State() *standing.State {
 	if len(b.Steps) == 0 {
 		return b.First
 	}
@@ -172,9 +172,9 @@ func (b *Builder) Force(f chain.Final) Step {
 
 // Store is the writing side of a node's store.
 type Store interface {
-	Tip() *ledger.State
-	Begin(*ledger.State, *chain.Execution, *abci.ResponseInitChain) error
-	Append(chain.Final, *ledger.State) error
+	Tip() *standing.State
+	Begin(*standing.State, *chain.Execution, *abci.ResponseInitChain) error
+	Append(chain.Final, *standing.State) error
 	SetReply(chain.Height, *abci.ResponseFinalizeBlock, *chain.Execution) error
 	Sync() error
 }

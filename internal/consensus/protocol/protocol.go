@@ -63,7 +63,7 @@ func Grow[T any](records []T, members chain.Roster, newcomer func(chain.MemberID
 
 // State is a protocol's view of the chain. It never changes once made.
 type State interface {
-	// Lineup decides the state's height. The ledger fills in its Height.
+	// Lineup decides the state's height. Package standing fills in its Height.
 	Lineup() Lineup
 	// Next is the state after one more block.
 	Next(*Outcome) State

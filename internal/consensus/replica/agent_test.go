@@ -7,10 +7,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // puppet is a protocol and its judge, which leaves approving to the test.
@@ -33,7 +33,7 @@ func approveEarly(t *testing.T) (*stage, chain.Hash) {
 	s := &stage{t: t}
 	s.start(1, false, false)
 	p := &puppet{fixedLineup: s.state.Protocol.(fixedLineup)}
-	c, err := ledger.NewChain(s.state.Chain.Genesis, &protocol.Definition{Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
+	c, err := standing.NewChain(s.state.Chain.Genesis, &protocol.Definition{Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
 	require.NoError(t, err)
 	s.state, err = c.Start(chain.Updates{})
 	require.NoError(t, err)

@@ -8,11 +8,11 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/test/chaintest"
 )
@@ -40,13 +40,13 @@ type frame struct {
 }
 
 // clusterStart gives the first state of a protocol. Seven members are enough for a tree.
-func clusterStart(t testing.TB, protocol, members int) *ledger.State {
+func clusterStart(t testing.TB, protocol, members int) *standing.State {
 	g, def := chaintest.Genesis(members), catalog.All()[protocol]
 	g.Protocol, g.Rules = def.Name, def.Rules
 	return chaintest.New(t, g).First
 }
 
-func newCluster(t testing.TB, state *ledger.State, lossy bool) *cluster {
+func newCluster(t testing.TB, state *standing.State, lossy bool) *cluster {
 	c := &cluster{t: t, domain: state.Chain.Domain, start: state.Chain.Genesis.Time.Add(time.Hour), finals: make([][]chain.Final, len(state.Members)), lossy: lossy}
 	for _, m := range state.Members {
 		c.replicas = append(c.replicas, replica.New(

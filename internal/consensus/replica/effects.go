@@ -3,9 +3,9 @@ package replica
 import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Effect is something that a driver must do for a replica.
@@ -33,7 +33,7 @@ type Save struct {
 
 // Build asks the application to choose a block's transactions (PrepareProposal).
 type Build struct {
-	State *ledger.State
+	State *standing.State
 	// Head is the new block's, but for what depends on the transactions.
 	Head *chain.Head
 	// Parent is Head's parent certificate with its vote extensions.
@@ -44,20 +44,20 @@ type Build struct {
 
 // Check asks the application whether it accepts a new block (ProcessProposal).
 type Check struct {
-	State *ledger.State
+	State *standing.State
 	Block *chain.Block
 }
 
 // Extend asks the application for this member's vote extension (ExtendVote).
 type Extend struct {
-	State *ledger.State
+	State *standing.State
 	Block *chain.Block
 	Round chain.Round
 }
 
 // Verify asks the application about another's extension (VerifyVoteExtension).
 type Verify struct {
-	State *ledger.State
+	State *standing.State
 	Vote  *chain.Vote
 }
 
@@ -65,7 +65,7 @@ type Verify struct {
 // Executed once it is on disk. Before and After are the states around it.
 type Execute struct {
 	Final         chain.Final
-	Before, After *ledger.State
+	Before, After *standing.State
 }
 
 // Screen asks the application about pending transactions (CheckTx). A job with

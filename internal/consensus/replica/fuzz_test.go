@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
 )
 
@@ -17,7 +17,7 @@ import (
 // nothing may panic a replica. The seeds are the frames that were really due.
 func FuzzPeerInput(f *testing.F) {
 	const lead, aftermath, maxNudged = 400, 120, 512
-	var starts []*ledger.State
+	var starts []*standing.State
 	for protocol := range catalog.All() {
 		starts = append(starts, clusterStart(f, protocol, 4), clusterStart(f, protocol, 7))
 	}

@@ -13,10 +13,10 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Config is a node's own settings. Members need not agree on them.
@@ -36,7 +36,7 @@ type Config struct {
 
 // Resume is what a node has on disk when it starts.
 type Resume struct {
-	State *ledger.State
+	State *standing.State
 	// Execution and Certificate belong to the last block. Before the first,
 	// they are the reply to InitChain and nil.
 	Execution   chain.Execution
@@ -59,7 +59,7 @@ type Replica struct {
 
 	// state is that of the height to decide. While its parent is being
 	// executed, height is nil and execution is not yet the parent's.
-	state     *ledger.State
+	state     *standing.State
 	execution chain.Execution
 	parent    *chain.Certificate
 	height    *height

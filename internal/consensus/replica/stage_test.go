@@ -9,12 +9,12 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/consensus/route"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // fixedLineup is a protocol whose lineup never changes.
@@ -38,7 +38,7 @@ func (blankSigner) Sign([]byte) chain.Signature { return chain.Signature{} }
 type stage struct {
 	t       *testing.T
 	self    chain.MemberID
-	state   *ledger.State
+	state   *standing.State
 	replica *replica.Replica
 	elapsed time.Duration
 	rejects bool
@@ -63,7 +63,7 @@ func (s *stage) start(self chain.MemberID, fast, mesh bool) {
 	if mesh {
 		p.lineup.Route = route.Mesh{}
 	}
-	c, err := ledger.NewChain(g, &protocol.Definition{Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
+	c, err := standing.NewChain(g, &protocol.Definition{Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
 	if err != nil {
 		s.t.Fatal(err)
 	}

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim"
 )
 
@@ -52,7 +52,7 @@ func newMeter(g gang, scale Scale) *meter {
 	return &meter{gang: g, scale: scale, framed: map[chain.MemberID]bool{}}
 }
 
-func (m *meter) onBlock(b *chain.Block, record sim.Block, after *ledger.State) {
+func (m *meter) onBlock(b *chain.Block, record sim.Block, after *standing.State) {
 	since := record.At - m.scale.Honeymoon
 	if since >= m.scale.Length {
 		return
@@ -71,7 +71,7 @@ func (m *meter) onBlock(b *chain.Block, record sim.Block, after *ledger.State) {
 	}
 }
 
-func (m *meter) judge(leader chain.MemberID, after *ledger.State) {
+func (m *meter) judge(leader chain.MemberID, after *standing.State) {
 	if m.made++; m.gang.has(leader) {
 		m.theirs++
 	}

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
@@ -190,7 +190,7 @@ func (s *scheme) scenario(protocolName string, scale Scale, seed int64) scenario
 
 func (s *scheme) run(ctx context.Context, protocolName string, scale Scale, seed int64) (Run, error) {
 	plan, g := s.scenario(protocolName, scale, seed), gang{s.members}
-	steer := func(now time.Duration, next *ledger.State, plans []scenario.Byzantine) {
+	steer := func(now time.Duration, next *standing.State, plans []scenario.Byzantine) {
 		order(plans, nil)
 		s.steer(g, now, next.LineupWith(chain.Updates{}), plans)
 	}

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/lsc"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/lab/trial"
 	"github.com/renown-bft/renown/internal/sim"
@@ -69,7 +69,7 @@ type journey struct {
 func (r *road) drive(ctx context.Context) (journey, error) {
 	j := journey{agreedAt: map[string]time.Duration{}, signers: map[string]int{}, trust: []float64{.5}}
 	denied := 0
-	result, err := sim.Run(ctx, r.Scenario, sim.Options{OnBlock: func(_ *chain.Block, b sim.Block, after *ledger.State) {
+	result, err := sim.Run(ctx, r.Scenario, sim.Options{OnBlock: func(_ *chain.Block, b sim.Block, after *standing.State) {
 		j.end = lsc.MapOf(after.Protocol)
 		for _, p := range j.end.Points {
 			switch {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/lab"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
@@ -70,7 +70,7 @@ func newWatch(s *scenario.Scenario) *watch {
 	return w
 }
 
-func (w *watch) onBlock(_ *chain.Block, b sim.Block, after *ledger.State) {
+func (w *watch) onBlock(_ *chain.Block, b sim.Block, after *standing.State) {
 	decided, next := &after.Last.Lineup, after.LineupWith(chain.Updates{})
 	led := decided.Leaders[:min(int(b.Round)+1, len(decided.Leaders))]
 	lastSound := -1

@@ -8,8 +8,8 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // What a protocol agrees on reaches the application as entries that follow the
@@ -60,7 +60,7 @@ func shown(block *chain.Block) [][]byte {
 
 // agreed gives a block's entries. Each has one "=" alone, since CometBFT's
 // example applications stop at any other form.
-func agreed(before *ledger.State, head *chain.Head) (entries [][]byte) {
+func agreed(before *standing.State, head *chain.Head) (entries [][]byte) {
 	if announcer, ok := before.Protocol.(protocol.Announcer); ok {
 		for _, fact := range announcer.Announce(head) {
 			entries = append(entries, append([]byte(protocol.AgreedPrefix), bytes.ReplaceAll(fact, []byte("="), []byte(`\u003d`))...))

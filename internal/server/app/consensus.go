@@ -8,7 +8,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Each call gets its own list of the transactions, which applications do sort
@@ -16,7 +16,7 @@ import (
 
 // Build lets the application choose a new block's transactions (PrepareProposal).
 // The parent is the head's parent certificate, with its vote extensions.
-func (a *App) Build(before *ledger.State, head *chain.Head, parent *chain.Certificate, offered chain.Txs, maxTxBytes int64) (chain.Txs, error) {
+func (a *App) Build(before *standing.State, head *chain.Head, parent *chain.Certificate, offered chain.Txs, maxTxBytes int64) (chain.Txs, error) {
 	s, err := a.describe(before, head)
 	if err != nil {
 		return chain.Txs{}, err
@@ -66,7 +66,7 @@ func adopt(chosen [][]byte, offered chain.Txs) chain.Txs {
 }
 
 // Check asks whether the application accepts a new block (ProcessProposal).
-func (a *App) Check(before *ledger.State, block *chain.Block) (bool, error) {
+func (a *App) Check(before *standing.State, block *chain.Block) (bool, error) {
 	// A block that the application cannot receive gets no vote, and stops no node.
 	if block.Txs.Size() > a.capacity || anyReserved(block.Txs.Data) {
 		return false, nil
@@ -90,7 +90,7 @@ func (a *App) Check(before *ledger.State, block *chain.Block) (bool, error) {
 }
 
 // Extend asks for this member's vote extension (ExtendVote).
-func (a *App) Extend(before *ledger.State, block *chain.Block) ([]byte, error) {
+func (a *App) Extend(before *standing.State, block *chain.Block) ([]byte, error) {
 	s, err := a.describe(before, &block.Head)
 	if err != nil {
 		return nil, err
@@ -111,7 +111,7 @@ func (a *App) Extend(before *ledger.State, block *chain.Block) ([]byte, error) {
 
 // Verify asks about the extension of another's commit (VerifyVoteExtension).
 // A vote without one, or from a stranger, is refused unasked.
-func (a *App) Verify(before *ledger.State, vote *chain.Vote) (bool, error) {
+func (a *App) Verify(before *standing.State, vote *chain.Vote) (bool, error) {
 	if vote.Extension == nil || !before.Members.Knows(vote.Signer) {
 		return false, nil
 	}
@@ -131,7 +131,7 @@ func (a *App) Verify(before *ledger.State, vote *chain.Vote) (bool, error) {
 // Finalize runs a final block (FinalizeBlock). Store the block before, and the
 // reply before Commit. The application learns nothing of the certificate, which
 // differs between honest nodes.
-func (a *App) Finalize(final chain.Final, before *ledger.State) (Outcome, error) {
+func (a *App) Finalize(final chain.Final, before *standing.State) (Outcome, error) {
 	block := final.Block
 	s, err := a.describe(before, &block.Head)
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Store is what the handshake needs of a node's disk.
@@ -21,11 +21,11 @@ type Store interface {
 	Executed() chain.Height
 	Final(chain.Height) (chain.Final, error)
 	// State gives the state that decides a height from Base to Latest+1.
-	State(chain.Height) (*ledger.State, error)
+	State(chain.Height) (*standing.State, error)
 	// Execution gives the answer to a height from Base-1 to Executed.
 	Execution(chain.Height) (*chain.Execution, error)
 	// Begin stores what InitChain gave, while there is no block.
-	Begin(first *ledger.State, execution *chain.Execution, reply *abci.ResponseInitChain) error
+	Begin(first *standing.State, execution *chain.Execution, reply *abci.ResponseInitChain) error
 	// SetReply adds the answer to the newest block, and Sync puts it on disk.
 	SetReply(chain.Height, *abci.ResponseFinalizeBlock, *chain.Execution) error
 	Sync() error
@@ -34,7 +34,7 @@ type Store interface {
 // Resume is where a node stands once its application has caught up with its disk.
 type Resume struct {
 	// State decides the next height.
-	State *ledger.State
+	State *standing.State
 	// Execution is the answer to the last block, or to InitChain.
 	Execution chain.Execution
 	// Replayed counts the blocks that the application lacked.
@@ -50,7 +50,7 @@ const (
 // Handshake brings the application to the store's newest block, and never runs
 // one that it has committed. It must come before any other consensus call. The
 // context can end it between blocks.
-func (a *App) Handshake(ctx context.Context, c *ledger.Chain, store Store) (Resume, error) {
+func (a *App) Handshake(ctx context.Context, c *standing.Chain, store Store) (Resume, error) {
 	reply, err := a.Info(ctx)
 	if err != nil {
 		return Resume{}, err
@@ -85,7 +85,7 @@ func (a *App) Handshake(ctx context.Context, c *ledger.Chain, store Store) (Resu
 	return a.replay(ctx, store, r, top)
 }
 
-func (a *App) initChain(c *ledger.Chain, store Store) (Resume, error) {
+func (a *App) initChain(c *standing.Chain, store Store) (Resume, error) {
 	g := c.Genesis
 	reply, err := initChain.call(context.Background(), a, 0, &abci.RequestInitChain{
 		Time: g.Time.Std(), ChainId: g.ChainID, InitialHeight: int64(g.InitialHeight),
@@ -105,7 +105,7 @@ func (a *App) initChain(c *ledger.Chain, store Store) (Resume, error) {
 	return r, err
 }
 
-func startFrom(c *ledger.Chain, reply *abci.ResponseInitChain) (r Resume, err error) {
+func startFrom(c *standing.Chain, reply *abci.ResponseInitChain) (r Resume, err error) {
 	e := &r.Execution
 	e.AppHash, e.ResultsHash = c.Genesis.AppHash, ResultsHash(nil)
 	if len(reply.AppHash) > 0 {
@@ -190,7 +190,7 @@ func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Heigh
 
 // following reads the block that a state decides, which must repeat the answer
 // to the one before.
-func following(store Store, s *ledger.State, answer *chain.Execution) (chain.Final, error) {
+func following(store Store, s *standing.State, answer *chain.Execution) (chain.Final, error) {
 	final, err := store.Final(s.Height)
 	if err != nil {
 		return chain.Final{}, err

@@ -18,8 +18,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/pbft"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/app"
 )
 
@@ -211,7 +211,7 @@ func updateOf(i int, power int64) abci.ValidatorUpdate {
 	return abci.Ed25519ValidatorUpdate(key[:], power)
 }
 
-func chainOf(t testing.TB, first chain.Height, powers ...chain.Power) *ledger.Chain {
+func chainOf(t testing.TB, first chain.Height, powers ...chain.Power) *standing.Chain {
 	g := &chain.Genesis{
 		ChainID: "test", Time: 1e18, InitialHeight: first, Protocol: "pbft", Rules: 1,
 		Timing: chain.DefaultTiming(), Params: chain.DefaultParams(), AppHash: []byte("genesis"), AppState: []byte(`{}`),
@@ -219,7 +219,7 @@ func chainOf(t testing.TB, first chain.Height, powers ...chain.Power) *ledger.Ch
 	for i, power := range powers {
 		g.Founders = append(g.Founders, chain.Founder{Member: chain.Member{Key: keyOf(i), Power: power}})
 	}
-	c, err := ledger.NewChain(g, pbft.Definition())
+	c, err := standing.NewChain(g, pbft.Definition())
 	require.NoError(t, err)
 	return c
 }
@@ -228,12 +228,12 @@ func chainOf(t testing.TB, first chain.Height, powers ...chain.Power) *ledger.Ch
 type disk struct {
 	base, top  chain.Height
 	finals     map[chain.Height]chain.Final
-	states     map[chain.Height]*ledger.State
+	states     map[chain.Height]*standing.State
 	executions map[chain.Height]*chain.Execution
 }
 
 func newDisk() *disk {
-	return &disk{finals: map[chain.Height]chain.Final{}, states: map[chain.Height]*ledger.State{}, executions: map[chain.Height]*chain.Execution{}}
+	return &disk{finals: map[chain.Height]chain.Final{}, states: map[chain.Height]*standing.State{}, executions: map[chain.Height]*chain.Execution{}}
 }
 
 func find[T any](d *disk, in map[chain.Height]T, h chain.Height) (T, error) {
@@ -248,7 +248,7 @@ func (d *disk) Base() chain.Height                                 { return d.ba
 func (d *disk) Latest() chain.Height                               { return d.top }
 func (d *disk) Sync() error                                        { return nil }
 func (d *disk) Final(h chain.Height) (chain.Final, error)          { return find(d, d.finals, h) }
-func (d *disk) State(h chain.Height) (*ledger.State, error)        { return find(d, d.states, h) }
+func (d *disk) State(h chain.Height) (*standing.State, error)      { return find(d, d.states, h) }
 func (d *disk) Execution(h chain.Height) (*chain.Execution, error) { return d.executions[h], nil }
 
 func (d *disk) Moment(h chain.Height) (chain.Time, chain.Roster, error) {
@@ -266,7 +266,7 @@ func (d *disk) Executed() chain.Height {
 	return d.top
 }
 
-func (d *disk) Begin(first *ledger.State, _ *chain.Execution, _ *abci.ResponseInitChain) error {
+func (d *disk) Begin(first *standing.State, _ *chain.Execution, _ *abci.ResponseInitChain) error {
 	d.base, d.top = first.Height, first.Height-1
 	return nil
 }
@@ -286,7 +286,7 @@ type node struct {
 	signers []chain.MemberID
 }
 
-func startNode(t testing.TB, a *app.App, c *ledger.Chain, d *disk) *node {
+func startNode(t testing.TB, a *app.App, c *standing.Chain, d *disk) *node {
 	r, err := a.Handshake(t.Context(), c, d)
 	require.NoError(t, err)
 	return &node{t: t, app: a, disk: d, Resume: r}

@@ -7,7 +7,7 @@ import (
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 const keyType = "ed25519"
@@ -27,7 +27,7 @@ func ParamsToProto(p *chain.Params) *cmtproto.ConsensusParams {
 // updateParams replaces the sections that the reply to a height names; the
 // height is 0 for InitChain. It returns nil if nothing changes, since some
 // applications repeat all parameters in every reply, and a change costs a block.
-func updateParams(c *ledger.Chain, old *chain.Params, update *cmtproto.ConsensusParams, height chain.Height) (*chain.Params, error) {
+func updateParams(c *standing.Chain, old *chain.Params, update *cmtproto.ConsensusParams, height chain.Height) (*chain.Params, error) {
 	if update == nil {
 		return nil, nil
 	}

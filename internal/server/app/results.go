@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Outcome is an application's answer to a block.
@@ -23,7 +23,7 @@ type Outcome struct {
 }
 
 // Interpret derives the outcome from the reply to a block, fresh or stored.
-func Interpret(before *ledger.State, head *chain.Head, reply *abci.ResponseFinalizeBlock) (Outcome, error) {
+func Interpret(before *standing.State, head *chain.Head, reply *abci.ResponseFinalizeBlock) (Outcome, error) {
 	if got, want := len(reply.TxResults), head.Header.TxCount; got != want {
 		return Outcome{}, fmt.Errorf("it gave %d results for %d transactions", got, want)
 	}

@@ -10,7 +10,7 @@ import (
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // History looks back to the height of an offence. It must reach as far as
@@ -33,7 +33,7 @@ type setting struct {
 	misbehaviour []abci.Misbehavior
 }
 
-func (a *App) describe(before *ledger.State, head *chain.Head) (setting, error) {
+func (a *App) describe(before *standing.State, head *chain.Head) (setting, error) {
 	h := &head.Header
 	proposer, next := before.Members[h.Leader].Key.Address(), a.nextSet.of(nextRoster(before, head)).hash
 	s := setting{height: int64(h.Height), time: h.Time.Std(), proposer: proposer[:], nextSet: next[:]}
@@ -70,7 +70,7 @@ func (a *App) describe(before *ledger.State, head *chain.Head) (setting, error) 
 
 // flag calls only a missing member absent. Applications punish absence, and a
 // healthy member is often late or not asked.
-func flag(before *ledger.State, records *chain.Records, id chain.MemberID) cmtproto.BlockIDFlag {
+func flag(before *standing.State, records *chain.Records, id chain.MemberID) cmtproto.BlockIDFlag {
 	if _, signed := records.Parent.Find(id); signed {
 		return cmtproto.BlockIDFlagCommit
 	}
@@ -81,7 +81,7 @@ func flag(before *ledger.State, records *chain.Records, id chain.MemberID) cmtpr
 }
 
 // lookBack gives the block time and the roster of a height up to the head's.
-func (a *App) lookBack(before *ledger.State, head *chain.Head, height chain.Height) (chain.Time, chain.Roster, error) {
+func (a *App) lookBack(before *standing.State, head *chain.Head, height chain.Height) (chain.Time, chain.Roster, error) {
 	switch {
 	case height == before.Height:
 		return head.Header.Time, before.Members, nil

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Validator is a member as CometBFT sees it.
@@ -59,8 +59,8 @@ func appendNumber(b []byte, field protowire.Number, v int64) []byte {
 }
 
 // nextRoster is the roster one height after a block, which its
-// NextValidatorsHash covers. It agrees with ledger.State.Apply.
-func nextRoster(before *ledger.State, head *chain.Head) chain.Roster {
+// NextValidatorsHash covers. It agrees with standing.State.Apply.
+func nextRoster(before *standing.State, head *chain.Head) chain.Roster {
 	if updates := head.Records.Updates.Validators; len(updates) > 0 && !before.First() {
 		if next, err := before.Chain.Genesis.Reseat(before.Members, updates); err == nil {
 			return next
@@ -70,7 +70,7 @@ func nextRoster(before *ledger.State, head *chain.Head) chain.Roster {
 }
 
 // lastRoster is the roster of the last block before a state.
-func lastRoster(s *ledger.State) chain.Roster {
+func lastRoster(s *standing.State) chain.Roster {
 	if slices.EqualFunc(s.Members, s.Last.Powers, func(m chain.Member, p chain.Power) bool { return m.Power == p }) {
 		return s.Members
 	}

@@ -13,21 +13,21 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/app"
 	"github.com/renown-bft/renown/internal/server/store"
 )
 
 // Store is what an audit reads; see package store.
 type Store interface {
-	Chain() *ledger.Chain
+	Chain() *standing.Chain
 	Base() chain.Height
 	Latest() chain.Height
 	Executed() chain.Height
 	Final(chain.Height) (chain.Final, error)
 	Reply(chain.Height) (*abci.ResponseFinalizeBlock, error)
 	Execution(chain.Height) (*chain.Execution, error)
-	State(chain.Height) (*ledger.State, error)
+	State(chain.Height) (*standing.State, error)
 	HeightOf(chain.Hash) (chain.Height, bool, error)
 }
 
@@ -139,7 +139,7 @@ func (a *auditor) block(h chain.Height, last bool) (txs int, err error) {
 	if !b.Header.Carries(b.Txs) {
 		return 0, errors.New("its transactions do not match its header")
 	}
-	if err := a.next(&b.Head, f.Certificate, func(s *ledger.State) error { return s.Check(b) }); err != nil {
+	if err := a.next(&b.Head, f.Certificate, func(s *standing.State) error { return s.Check(b) }); err != nil {
 		return 0, err
 	}
 	if err := a.answer.Matches(&b.Head); err != nil {
@@ -169,7 +169,7 @@ func (a *auditor) compareState() error {
 	return err
 }
 
-func (a *auditor) reply(before *ledger.State, head *chain.Head) error {
+func (a *auditor) reply(before *standing.State, head *chain.Head) error {
 	reply, err := a.store.Reply(before.Height)
 	if err != nil {
 		return err

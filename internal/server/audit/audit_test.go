@@ -12,7 +12,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store"
 	"github.com/renown-bft/renown/test/chaintest"
 )
@@ -180,7 +180,7 @@ func (f forked) Final(h chain.Height) (chain.Final, error) {
 	return f.Store.Final(h)
 }
 
-func (f forked) State(h chain.Height) (*ledger.State, error) {
+func (f forked) State(h chain.Height) (*standing.State, error) {
 	if h == f.state {
 		return f.other.At(h).Before, nil
 	}

@@ -5,36 +5,36 @@ import (
 	"slices"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/sigs"
 )
 
 // Verifier follows a chain by its heads and certificates, and trusts nothing
 // but where it starts.
 type Verifier struct {
-	chain      *ledger.Chain
-	state      *ledger.State
+	chain      *standing.Chain
+	state      *standing.State
 	checker    *sigs.Checker
 	signatures int64
 }
 
 // NewVerifier starts at the genesis.
-func NewVerifier(c *ledger.Chain) *Verifier {
+func NewVerifier(c *standing.Chain) *Verifier {
 	return &Verifier{chain: c, checker: sigs.NewChecker(nil)}
 }
 
 // State decides the next height. It is nil before the first block, which
 // records what InitChain changed.
-func (v *Verifier) State() *ledger.State { return v.state }
+func (v *Verifier) State() *standing.State { return v.state }
 
 // Next checks that the certificate makes the head the chain's next. After an
 // error the verifier stands where it stood.
 func (v *Verifier) Next(head *chain.Head, certificate *chain.Certificate) error {
-	return v.next(head, certificate, func(s *ledger.State) error { return s.CheckHead(head) })
+	return v.next(head, certificate, func(s *standing.State) error { return s.CheckHead(head) })
 }
 
-// next leaves the ledger's rules to check, which may know the transactions.
-func (v *Verifier) next(head *chain.Head, certificate *chain.Certificate, check func(*ledger.State) error) (err error) {
+// next leaves the standing's rules to check, which may know the transactions.
+func (v *Verifier) next(head *chain.Head, certificate *chain.Certificate, check func(*standing.State) error) (err error) {
 	h := head.Header.Height
 	if err := head.WellFormed(); err != nil {
 		return err

@@ -9,7 +9,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/apps/kvstore"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/audit"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
@@ -18,7 +18,7 @@ import (
 // Prove reads a key from a kvstore, and trusts nothing but the genesis: it
 // checks every header up to one whose app hash proves the answer. The answer's
 // Height is the one proven, and no less than least.
-func (c *Client) Prove(ctx context.Context, trusted *ledger.Chain, key []byte, least chain.Height) (*abci.ResponseQuery, error) {
+func (c *Client) Prove(ctx context.Context, trusted *standing.Chain, key []byte, least chain.Height) (*abci.ResponseQuery, error) {
 	if err := c.requireChain(ctx, trusted.Domain.Genesis); err != nil {
 		return nil, err
 	}

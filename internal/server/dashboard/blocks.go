@@ -10,7 +10,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store"
 )
 
@@ -38,7 +38,7 @@ func rowOf(m *store.Meta, roster chain.Roster) blockRow {
 }
 
 // recentBlocks ends at the first that the store cannot give.
-func (v *View) recentBlocks(state *ledger.State) []blockRow {
+func (v *View) recentBlocks(state *standing.State) []blockRow {
 	rows := []blockRow{}
 	for h := state.Height - 1; len(rows) < blocksListed; h-- {
 		meta, err := v.node.Store.Meta(h)

@@ -15,9 +15,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
 	"github.com/renown-bft/renown/internal/consensus/protocol/protocoltest"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/dashboard"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/metrics"
@@ -28,14 +28,14 @@ import (
 
 const patience = 2 * time.Minute
 
-// played is a node whose chain a test plays through the real ledger and store,
+// played is a node whose chain a test plays through the real standing and store,
 // at any size and speed.
 type played struct {
 	rpc.Engine // only Status is served
 	*protocoltest.Net
 	t       testing.TB
 	store   *store.Store
-	now     atomic.Pointer[ledger.State]
+	now     atomic.Pointer[standing.State]
 	handler http.Handler
 }
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store"
 )
 
@@ -30,7 +30,7 @@ const (
 
 // tracker follows the members' standings through the stored chain.
 type tracker struct {
-	state   *ledger.State
+	state   *standing.State
 	resumes time.Time
 	samples []sample
 	members []trail // by MemberID
@@ -70,7 +70,7 @@ type change struct {
 
 // follow brings the tracker up to now, at a bounded cost. What the store
 // cannot give, pruned or damaged, is a gap like any other.
-func (t *tracker) follow(s *store.Store, now *ledger.State) {
+func (t *tracker) follow(s *store.Store, now *standing.State) {
 	next := s.Base()
 	if t.state != nil {
 		if now.Height <= t.state.Height {
@@ -109,7 +109,7 @@ func (t *tracker) load(s *store.Store, h chain.Height) {
 	}
 }
 
-func (t *tracker) see(state *ledger.State) {
+func (t *tracker) see(state *standing.State) {
 	if t.state != nil && state.Height <= t.state.Height {
 		return
 	}
@@ -121,12 +121,12 @@ func (t *tracker) see(state *ledger.State) {
 			*m = trail{}
 			continue
 		}
-		standing, attendance := state.Protocol.Standing(id), state.Attendance(id)
+		place, attendance := state.Protocol.Standing(id), state.Attendance(id)
 		if m.known {
-			t.compare(state, id, standing)
+			t.compare(state, id, place)
 		}
-		m.known, m.standing, m.missing, m.offence = true, standing, attendance.Missing, attendance.Offence
-		scores[i] = new(scoreOf(standing.Score))
+		m.known, m.standing, m.missing, m.offence = true, place, attendance.Missing, attendance.Offence
+		scores[i] = new(scoreOf(place.Score))
 	}
 	// The newest sample is always the present, and stays once it is far enough from the last.
 	if n := len(t.samples); n > 1 && t.samples[n-1].time.Sub(t.samples[n-2].time) < sampleGap {
@@ -135,7 +135,7 @@ func (t *tracker) see(state *ledger.State) {
 	t.samples, t.state = keep(t.samples, sample{state.Height - 1, state.Time, scores}, samplesKept), state
 }
 
-func (t *tracker) compare(state *ledger.State, id chain.MemberID, now protocol.Standing) {
+func (t *tracker) compare(state *standing.State, id chain.MemberID, now protocol.Standing) {
 	m, attendance := &t.members[id], state.Attendance(id)
 	c := change{
 		Member: id, From: t.state.Height, Height: state.Height - 1, TimeMs: state.Time.Std().UnixMilli(),

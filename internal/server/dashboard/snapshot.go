@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc"
 )
 
@@ -135,9 +135,9 @@ func membersOf(status *rpc.Status, self chain.PubKey) (members []member) {
 	// An observer may rightly be linked to one peer only.
 	observer := !state.Members.Has(state.Members.Find(self))
 	for _, id := range state.Members.Voters().IDs() {
-		m, standing := state.Members[id], state.Protocol.Standing(id)
+		m, place := state.Members[id], state.Protocol.Standing(id)
 		row := member{
-			ID: id, Name: m.Label(), Address: m.Key.Address().String(), Role: standing.Role, Score: scoreOf(standing.Score), Why: standing.Why,
+			ID: id, Name: m.Label(), Address: m.Key.Address().String(), Role: place.Role, Score: scoreOf(place.Score), Why: place.Why,
 			Missing: state.Attendance(id).Missing, Unlinked: !linked[m.Key] && !observer,
 		}
 		row.Level = row.level()
@@ -192,7 +192,7 @@ func healthOf(status *rpc.Status, members []member) health {
 }
 
 // atTheEdge reports whether the voters that answer need their heaviest for a quorum.
-func atTheEdge(state *ledger.State, members []member) bool {
+func atTheEdge(state *standing.State, members []member) bool {
 	voters := state.LineupWith(chain.Updates{}).Voters
 	var up, heaviest chain.Power
 	for _, m := range members {

@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/metrics"
 	"github.com/renown-bft/renown/internal/server/rpc"
 	"github.com/renown-bft/renown/internal/server/store"
@@ -17,7 +17,7 @@ type Node struct {
 	Engine rpc.Engine
 	Store  *store.Store
 	Totals func() metrics.Totals
-	Chain  *ledger.Chain
+	Chain  *standing.Chain
 	Self   chain.PubKey
 	// Name and Version describe the node.
 	Name, Version string
@@ -70,7 +70,7 @@ func ask[T any](v *View, r *http.Request, answer func(*View, *http.Request) (T, 
 	return answer(v, r)
 }
 
-func (v *View) state() (*ledger.State, error) {
+func (v *View) state() (*standing.State, error) {
 	if state := v.node.Engine.Status().State; state != nil {
 		return state, nil
 	}

@@ -8,15 +8,15 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc"
 )
 
 // published is the newest block that is on disk, executed and indexed.
 type published struct {
 	block     *chain.Block // nil until this run has executed one
-	state     *ledger.State
+	state     *standing.State
 	execution chain.Execution
 }
 

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
@@ -91,7 +91,7 @@ func ParseSetting(assignment string) (name string, value int64, err error) {
 }
 
 // ReadGenesis reads a genesis.json and checks it against its protocol.
-func ReadGenesis(path string) (*ledger.Chain, error) {
+func ReadGenesis(path string) (*standing.Chain, error) {
 	// A version-1 file that leaves one of these out means these values for ever.
 	file := fileOf(&chain.Genesis{InitialHeight: 1, Timing: chain.DefaultTiming(), Params: chain.DefaultParams()})
 	file.Time = instant{}
@@ -124,7 +124,7 @@ func blame(err error) string {
 
 // WriteGenesis checks a genesis and writes it. It returns the chain as every
 // reader of the file will have it.
-func WriteGenesis(path string, g *chain.Genesis) (*ledger.Chain, error) {
+func WriteGenesis(path string, g *chain.Genesis) (*standing.Chain, error) {
 	file := fileOf(g)
 	g, _, err := file.genesis()
 	if err != nil {

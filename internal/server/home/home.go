@@ -14,7 +14,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
@@ -31,7 +31,7 @@ const (
 type Home struct {
 	Dir    string
 	Config Config
-	Chain  *ledger.Chain
+	Chain  *standing.Chain
 	Key    ed25519.PrivateKey
 }
 

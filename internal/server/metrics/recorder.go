@@ -14,9 +14,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/replica"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc"
 )
 
@@ -87,7 +87,7 @@ func (r *Recorder) byReason(name, help string, reasons ...string) *prometheus.Co
 }
 
 // Block records a block that the node has run, in the state before it.
-func (r *Recorder) Block(f chain.Final, before *ledger.State, catchingUp bool) {
+func (r *Recorder) Block(f chain.Final, before *standing.State, catchingUp bool) {
 	h := &f.Block.Header
 	if !before.First() {
 		r.interval.Observe(h.Time.Sub(before.Time).Seconds())

@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/buildinfo"
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/server/p2p"
@@ -28,7 +28,7 @@ type Node struct {
 	Peers    func() []p2p.PeerStatus
 	// Checker is nil during a join by snapshot.
 	Checker       *sigs.Checker
-	Chain         *ledger.Chain
+	Chain         *standing.Chain
 	Name, Version string
 	// MempoolLimit is in bytes.
 	MempoolLimit int64
@@ -119,20 +119,20 @@ func (s scrape) position(status *rpc.Status) {
 }
 
 // members labels each by its address too, since names need not differ.
-func (s scrape) members(state *ledger.State) {
+func (s scrape) members(state *standing.State) {
 	score := s.gauge("member_score", "A member's score, on its protocol's scale.", "member", "address")
 	missing := s.gauge("member_missing", "1 while the chain records a member as missing.", "member", "address")
 	power := s.gauge("member_power", "A member's power.", "member", "address")
 	offence := s.gauge("member_fault_height", "The height of a member's last proven fault, or 0.", "member", "address")
 	role := s.gauge("member_role", "A member's role, in its label.", "member", "address", "role")
 	for _, id := range state.Members.Voters().IDs() {
-		m, standing, attendance := state.Members[id], state.Protocol.Standing(id), state.Attendance(id)
+		m, place, attendance := state.Members[id], state.Protocol.Standing(id), state.Attendance(id)
 		name, address := m.Label(), m.Key.Address().String()
-		score(float64(standing.Score)/1e6, name, address)
+		score(float64(place.Score)/1e6, name, address)
 		missing(bit(attendance.Missing), name, address)
 		power(float64(m.Power), name, address)
 		offence(float64(attendance.Offence), name, address)
-		role(1, name, address, standing.Role)
+		role(1, name, address, place.Role)
 	}
 }
 

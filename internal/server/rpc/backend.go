@@ -11,7 +11,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
 
@@ -42,7 +42,7 @@ type Status struct {
 	// State follows the newest block that is on disk, executed and indexed, so
 	// State.Height-1 is the published height. It is nil while the node has no
 	// state yet, as during a join by snapshot.
-	State *ledger.State
+	State *standing.State
 	// Execution is the application's answer to that block, or to InitChain.
 	Execution chain.Execution
 	// Round is the current round of State.Height.
@@ -92,7 +92,7 @@ type Commit struct {
 	Block *chain.Block
 	Reply *abci.ResponseFinalizeBlock
 	// After is the state that follows from the block.
-	After *ledger.State
+	After *standing.State
 }
 
 // Drop is a pending transaction that will not commit from this node's mempool.

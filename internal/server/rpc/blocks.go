@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
 	"github.com/renown-bft/renown/internal/server/rpc/comet"
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
@@ -13,7 +13,7 @@ import (
 )
 
 // published is the newest height that clients may see, or 0 before the first block.
-func published(s *ledger.State) chain.Height {
+func published(s *standing.State) chain.Height {
 	if s == nil || s.First() {
 		return 0
 	}
@@ -65,7 +65,7 @@ func (x *exchange) blockchain(args *jsonrpc.Args) error {
 	}
 	// States come cheaply upward, and the reply runs downward.
 	var metas [metasAtOnce]*store.Meta
-	var after [metasAtOnce]*ledger.State
+	var after [metasAtOnce]*standing.State
 	for h := from; h <= to; h++ {
 		var err error
 		if metas[to-h], after[to-h], err = x.history.meta(h); err != nil {

@@ -9,7 +9,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store"
 )
 
@@ -18,7 +18,7 @@ import (
 type history struct {
 	store *store.Store
 	// states are by height, modulo their number. The store has to replay heads for one.
-	states [64]atomic.Pointer[ledger.State]
+	states [64]atomic.Pointer[standing.State]
 	// replaying keeps clients' replays to one processor.
 	replaying sync.Mutex
 	oldest    atomic.Pointer[landmark]
@@ -49,17 +49,17 @@ func (hs *history) held(h chain.Height) error {
 	return nil
 }
 
-func (hs *history) slot(h chain.Height) *atomic.Pointer[ledger.State] {
+func (hs *history) slot(h chain.Height) *atomic.Pointer[standing.State] {
 	return &hs.states[uint64(h)%uint64(len(hs.states))]
 }
 
-func (hs *history) keepState(s *ledger.State) {
+func (hs *history) keepState(s *standing.State) {
 	if s != nil {
 		hs.slot(s.Height).Store(s)
 	}
 }
 
-func (hs *history) keptState(h chain.Height) *ledger.State {
+func (hs *history) keptState(h chain.Height) *standing.State {
 	if s := hs.slot(h).Load(); s != nil && s.Height == h {
 		return s
 	}
@@ -67,7 +67,7 @@ func (hs *history) keptState(h chain.Height) *ledger.State {
 }
 
 // state decides the height. Reading heights upward costs one step each.
-func (hs *history) state(h chain.Height) (*ledger.State, error) {
+func (hs *history) state(h chain.Height) (*standing.State, error) {
 	if err := hs.held(h); err != nil {
 		return nil, err
 	}
@@ -91,7 +91,7 @@ func (hs *history) state(h chain.Height) (*ledger.State, error) {
 }
 
 // around gives the states before and after a block.
-func (hs *history) around(h chain.Height) (before, after *ledger.State, err error) {
+func (hs *history) around(h chain.Height) (before, after *standing.State, err error) {
 	if before, err = hs.state(h); err == nil {
 		after, err = hs.state(h + 1)
 	}
@@ -99,7 +99,7 @@ func (hs *history) around(h chain.Height) (before, after *ledger.State, err erro
 }
 
 // meta gives a block without its transactions, and the state after it.
-func (hs *history) meta(h chain.Height) (*store.Meta, *ledger.State, error) {
+func (hs *history) meta(h chain.Height) (*store.Meta, *standing.State, error) {
 	if err := hs.held(h); err != nil {
 		return nil, nil, err
 	}

@@ -2,7 +2,7 @@ package rpc
 
 import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
 	"github.com/renown-bft/renown/internal/server/rpc/comet"
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
@@ -10,11 +10,11 @@ import (
 
 // stateArg reads the argument height, and gives the state in which that height
 // is decided. Without the argument, it is the height being decided now.
-func (s *Server) stateArg(args *jsonrpc.Args) (*ledger.State, error) {
+func (s *Server) stateArg(args *jsonrpc.Args) (*standing.State, error) {
 	return s.stateIn(s.cfg.Engine.Status().State, args)
 }
 
-func (s *Server) stateIn(now *ledger.State, args *jsonrpc.Args) (*ledger.State, error) {
+func (s *Server) stateIn(now *standing.State, args *jsonrpc.Args) (*standing.State, error) {
 	if now == nil {
 		return nil, errNoState
 	}
@@ -26,7 +26,7 @@ func (s *Server) stateIn(now *ledger.State, args *jsonrpc.Args) (*ledger.State, 
 }
 
 // setting is stateArg with the application's updates that hold for that height.
-func (s *Server) setting(args *jsonrpc.Args) (*ledger.State, chain.Updates, error) {
+func (s *Server) setting(args *jsonrpc.Args) (*standing.State, chain.Updates, error) {
 	st := s.cfg.Engine.Status()
 	state, err := s.stateIn(st.State, args)
 	if err != nil || state == st.State {
@@ -95,30 +95,30 @@ func (x *exchange) lineup(args *jsonrpc.Args) error {
 }
 
 // Reputation is the result of the route of that name.
-func Reputation(state *ledger.State) api.Reputation {
+func Reputation(state *standing.State) api.Reputation {
 	result := api.Reputation{Height: state.Height, Protocol: state.Chain.Definition.Name}
 	leader := state.LineupWith(chain.Updates{}).Leader(0)
 	for _, id := range state.Members.Voters().IDs() {
-		standing, attendance := state.Protocol.Standing(id), state.Attendance(id)
-		details := make([]api.Detail, len(standing.Details))
-		for i, d := range standing.Details {
+		place, attendance := state.Protocol.Standing(id), state.Attendance(id)
+		details := make([]api.Detail, len(place.Details))
+		for i, d := range place.Details {
 			details[i] = api.Detail(d)
 		}
 		result.Members = append(result.Members, api.Standing{
 			Member: member(state, id), Power: state.Members[id].Power,
-			Role: standing.Role, Score: standing.Score, Why: standing.Why, Details: details,
+			Role: place.Role, Score: place.Score, Why: place.Why, Details: details,
 			Conduct: attendance.Act.String(), Missing: attendance.Missing, LeadsNext: id == leader,
 		})
 	}
 	return result
 }
 
-func member(state *ledger.State, id chain.MemberID) api.Member {
+func member(state *standing.State, id chain.MemberID) api.Member {
 	m := state.Members[id]
 	return api.Member{Name: m.Label(), Address: m.Key.Address().String()}
 }
 
-func named(state *ledger.State, ids []chain.MemberID) []api.Member {
+func named(state *standing.State, ids []chain.MemberID) []api.Member {
 	members := make([]api.Member, len(ids))
 	for i, id := range ids {
 		members[i] = member(state, id)

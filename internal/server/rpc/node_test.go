@@ -21,9 +21,9 @@ import (
 	cmthttp "github.com/cometbft/cometbft/rpc/client/http"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/app"
 	"github.com/renown-bft/renown/internal/server/index"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
@@ -285,7 +285,7 @@ func (n *node) drop(tx string, reply *abci.ResponseCheckTx) {
 	n.Dropped([]Drop{{hashOf(tx), reply}})
 }
 
-func (n *node) state() *ledger.State { return n.Status().State }
+func (n *node) state() *standing.State { return n.Status().State }
 
 func (n *node) awaitSubmissions(count int) {
 	eventually(n.t, "the calls are submitted", func() (enough bool) {

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/index"
 	"github.com/renown-bft/renown/internal/server/rpc/comet"
 	"github.com/renown-bft/renown/internal/server/rpc/quota"
@@ -26,7 +26,7 @@ import (
 type Config struct {
 	Engine Engine
 	App    App
-	Chain  *ledger.Chain
+	Chain  *standing.Chain
 	Store  *store.Store
 	// Index is nil when it is off.
 	Index *index.Index

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
 	"github.com/renown-bft/renown/internal/server/rpc/comet"
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
@@ -54,7 +54,7 @@ func (x *exchange) status(*jsonrpc.Args) error {
 }
 
 // nodeInfo opens the description of a node, and leaves it open.
-func (s *Server) nodeInfo(w *jsonrpc.Writer, state *ledger.State, key chain.PubKey, moniker, address string) {
+func (s *Server) nodeInfo(w *jsonrpc.Writer, state *standing.State, key chain.PubKey, moniker, address string) {
 	params := &s.cfg.Chain.Genesis.Params
 	if state != nil {
 		params = &state.Params

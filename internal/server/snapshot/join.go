@@ -18,7 +18,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Target is the part of an application that restores a snapshot.
@@ -30,7 +30,7 @@ type Target interface {
 
 // Config sets up a Joiner.
 type Config struct {
-	Chain       *ledger.Chain
+	Chain       *standing.Chain
 	TrustHeight chain.Height
 	TrustHash   chain.Hash
 	App         Target

@@ -9,8 +9,8 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/store"
@@ -19,7 +19,7 @@ import (
 // Start is Renown's own part of a snapshot, checked.
 type Start struct {
 	// State follows the snapshot's height, and decides Next.
-	State *ledger.State
+	State *standing.State
 	// Next is the block after the snapshot. A node that stores it has, like
 	// any other, a last block and its certificate.
 	Next    chain.Final
@@ -167,7 +167,7 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 }
 
 // decides checks that a certificate makes a head the one that follows a state.
-func decides(s *ledger.State, checker *sigs.Checker, head *chain.Head, c *chain.Certificate) error {
+func decides(s *standing.State, checker *sigs.Checker, head *chain.Head, c *chain.Certificate) error {
 	if err := errors.Join(head.WellFormed(), c.WellFormed()); err != nil {
 		return err
 	}
@@ -188,10 +188,10 @@ func decides(s *ledger.State, checker *sigs.Checker, head *chain.Head, c *chain.
 }
 
 // state fetches the one that a trusted header was built on.
-func (j *Joiner) state(ctx context.Context, header *chain.Header) (state *ledger.State, err error) {
+func (j *Joiner) state(ctx context.Context, header *chain.Header) (state *standing.State, err error) {
 	what := fmt.Sprintf("the members and scores of height %d", header.Height)
 	err = j.fetch(ctx, what, frame{kind: askState, height: header.Height}, func(body []byte) error {
-		hash, err := ledger.HashOf(body)
+		hash, err := standing.HashOf(body)
 		if err != nil {
 			return err
 		}

@@ -7,7 +7,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store/disk"
 )
 
@@ -27,7 +27,7 @@ type log struct {
 	// last is the newest entry, synced or not, and state the one after it.
 	// Without blocks, last stands just before the origin and has no final frame.
 	last  entry
-	state *ledger.State
+	state *standing.State
 	// staged are the entries that are new or changed since the last Sync.
 	staged []entry
 	// uncatalogued is the first height that the catalog lacks.
@@ -52,7 +52,7 @@ func (s *Store) write(check, step func() error) error {
 
 // Append adds the next final block, with the state after it. The block before
 // must have its reply. Nothing is on disk, or seen by readers, until Sync.
-func (s *Store) Append(f chain.Final, after *ledger.State) error {
+func (s *Store) Append(f chain.Final, after *standing.State) error {
 	l, h := &s.log, &f.Block.Header
 	record := &final{Meta: Meta{Certificate: f.Certificate, Hash: h.Hash(), Size: f.Block.Size()}}
 	// A pointer into the block would keep its transactions in memory.

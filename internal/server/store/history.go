@@ -7,7 +7,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // History is the time and the members' powers at a run of heights. It outlasts
@@ -84,7 +84,7 @@ func (s *Store) History(upTo chain.Height) (History, error) {
 }
 
 // history covers the heights before a state's that evidence may still name.
-func (c *cursor) history(v *view, state *ledger.State) (History, error) {
+func (c *cursor) history(v *view, state *standing.State) (History, error) {
 	oldest := state.Height - state.Params.EvidenceBlocks
 	p := History{from: max(oldest, v.origin.state.Height)}
 	if old := &v.origin.history; oldest < old.end() && len(old.times) > 0 {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/store/disk"
 )
@@ -16,7 +16,7 @@ import (
 // origin stands in for all that came before the first block in the segments:
 // InitChain, a snapshot, or blocks since pruned.
 type origin struct {
-	state     *ledger.State
+	state     *standing.State
 	execution *chain.Execution
 	init      *abci.ResponseInitChain // nil after a snapshot
 	window    Window
@@ -29,7 +29,7 @@ type origin struct {
 
 // Begin starts a chain from what InitChain gave, and syncs. It may be called
 // again as long as no block is stored.
-func (s *Store) Begin(first *ledger.State, execution *chain.Execution, reply *abci.ResponseInitChain) error {
+func (s *Store) Begin(first *standing.State, execution *chain.Execution, reply *abci.ResponseInitChain) error {
 	if !first.First() {
 		return fmt.Errorf("a chain cannot begin at height %d", first.Height)
 	}
@@ -38,7 +38,7 @@ func (s *Store) Begin(first *ledger.State, execution *chain.Execution, reply *ab
 
 // Restore starts from a snapshot, and syncs. The state is the one after the
 // snapshot's height, and the execution the app's answer to that block.
-func (s *Store) Restore(state *ledger.State, execution *chain.Execution, window Window, history History) error {
+func (s *Store) Restore(state *standing.State, execution *chain.Execution, window Window, history History) error {
 	if n := len(window.Blocks); window.From > state.Height || n > 0 && window.Blocks[n-1].Height >= state.Height ||
 		len(history.times) > 0 && history.end() != state.Height {
 		return fmt.Errorf("the snapshot of height %d comes with the replay window or the history of another", state.Height-1)
@@ -131,7 +131,7 @@ func (o *origin) encode() ([]byte, error) {
 	return w.Encoded(), nil
 }
 
-func decodeOrigin(c *ledger.Chain, payload []byte) (o *origin, err error) {
+func decodeOrigin(c *standing.Chain, payload []byte) (o *origin, err error) {
 	r := canon.NewReader(payload)
 	state, execution, window, history := r.Bytes(), r.Bytes(), r.Bytes(), r.Bytes()
 	o = &origin{at: getPlace(r), linked: canon.Get[number](r)}

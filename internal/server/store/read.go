@@ -6,7 +6,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store/disk"
 )
 
@@ -34,7 +34,7 @@ func (s *Store) Executed() chain.Height {
 }
 
 // Tip is the state after Latest, or nil before Begin or Restore.
-func (s *Store) Tip() *ledger.State { return s.snapshot().state }
+func (s *Store) Tip() *standing.State { return s.snapshot().state }
 
 // Init is the app's reply to InitChain, or nil if the store did not see it.
 func (s *Store) Init() *abci.ResponseInitChain {
@@ -208,8 +208,8 @@ func (c *cursor) execution(v *view, h chain.Height) (*chain.Execution, error) {
 }
 
 // State gives the state in which a height is decided, from Base to Latest+1.
-func (s *Store) State(h chain.Height) (*ledger.State, error) {
-	return read(s, h, 1, func(c *cursor, v *view) (*ledger.State, error) {
+func (s *Store) State(h chain.Height) (*standing.State, error) {
+	return read(s, h, 1, func(c *cursor, v *view) (*standing.State, error) {
 		if h == v.latest+1 {
 			return v.state, nil
 		}
@@ -218,7 +218,7 @@ func (s *Store) State(h chain.Height) (*ledger.State, error) {
 }
 
 // state replays heads from the checkpoint before the height.
-func (c *cursor) state(v *view, h chain.Height) (*ledger.State, error) {
+func (c *cursor) state(v *view, h chain.Height) (*standing.State, error) {
 	state := v.origin.state
 	if h == state.Height {
 		return state, nil

@@ -21,7 +21,7 @@ const (
 	promiseFrame    disk.Kind = 3
 	finalFrame      disk.Kind = 4 // head, certificate, size, and the places of the first two
 	replyFrame      disk.Kind = 5 // the execution, and the reply to FinalizeBlock
-	checkpointFrame disk.Kind = 6 // the ledger's state after the last final frame
+	checkpointFrame disk.Kind = 6 // the standing after the last final frame
 	originFrame     disk.Kind = 7
 )
 

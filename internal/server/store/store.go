@@ -25,7 +25,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/store/disk"
 )
 
@@ -34,7 +34,7 @@ type Options struct {
 	// FS is nil for the real disk.
 	FS    vfs.FS
 	Home  string
-	Chain *ledger.Chain
+	Chain *standing.Chain
 	// Key is the member's, to which signed/ is bound.
 	Key chain.PubKey
 	// WindowTxs is how many transactions' hashes outlast pruning, for the replay window.
@@ -76,7 +76,7 @@ type view struct {
 	// base is the oldest height to show, and latest the newest; without
 	// blocks, latest is base-1.
 	base, latest chain.Height
-	state        *ledger.State // after latest
+	state        *standing.State // after latest
 	// recent ends at latest, and reaches back to what the catalog holds or further.
 	recent []entry
 }
@@ -154,7 +154,7 @@ func (s *Store) Home() string { return s.opts.Home }
 func (s *Store) FS() vfs.FS { return s.fs }
 
 // Chain is the one whose blocks the store holds.
-func (s *Store) Chain() *ledger.Chain { return s.opts.Chain }
+func (s *Store) Chain() *standing.Chain { return s.opts.Chain }
 
 func (s *Store) explain(err error) error { return disk.Explain(s.opts.Home, err) }
 

@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 	"text/template"
 
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/tools/devnet"
 )
@@ -31,7 +31,7 @@ type service struct {
 }
 
 // Write makes the homes dir/node0… and their Compose file. It overwrites nothing.
-func Write(dir string, s devnet.Spec) (*ledger.Chain, error) {
+func Write(dir string, s devnet.Spec) (*standing.Chain, error) {
 	path := filepath.Join(dir, File)
 	if _, err := os.Lstat(path); err == nil {
 		return nil, fmt.Errorf("%s exists, and is never overwritten: choose another directory, or remove it", path)

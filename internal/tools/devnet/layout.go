@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/home"
 )
 
@@ -94,7 +94,7 @@ func (s Spec) CheckPorts() error {
 }
 
 // Write makes the homes dir/node0… with new keys. It overwrites nothing.
-func Write(dir string, s Spec) (*ledger.Chain, error) {
+func Write(dir string, s Spec) (*standing.Chain, error) {
 	g, err := s.genesis()
 	if err != nil {
 		return nil, err
@@ -121,7 +121,7 @@ func Write(dir string, s Spec) (*ledger.Chain, error) {
 		return nil, err
 	}
 	defer os.RemoveAll(draft)
-	var c *ledger.Chain
+	var c *standing.Chain
 	for i, key := range keys {
 		config := home.DefaultConfig()
 		config.P2P.Listen, config.RPC.Listen = s.PeerAddress(i), s.RPCAddress(i)

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/bwpbft"
 	"github.com/renown-bft/renown/internal/consensus/protocol/cggcp"
@@ -15,6 +14,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/protocol/pbft"
 	"github.com/renown-bft/renown/internal/consensus/protocol/renown"
 	"github.com/renown-bft/renown/internal/consensus/protocol/sppbft"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // All lists every protocol, the default first.
@@ -46,10 +46,10 @@ func Find(name string) (*protocol.Definition, error) {
 }
 
 // Open checks a genesis against the protocol that it names.
-func Open(g *chain.Genesis) (*ledger.Chain, error) {
+func Open(g *chain.Genesis) (*standing.Chain, error) {
 	def, err := Find(g.Protocol)
 	if err != nil {
 		return nil, err
 	}
-	return ledger.NewChain(g, def)
+	return standing.NewChain(g, def)
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
@@ -88,7 +88,7 @@ func fourDie(t *testing.T, name string, runs int) {
 		runUntil(&s, at+3*term)
 		var serving, incoming chain.Voters
 		since := 0
-		r := play(t, s, sim.Options{OnBlock: func(_ *chain.Block, b sim.Block, after *ledger.State) {
+		r := play(t, s, sim.Options{OnBlock: func(_ *chain.Block, b sim.Block, after *standing.State) {
 			if voters := after.LineupWith(chain.Updates{}).Voters; b.At < at {
 				serving, incoming = voters, voters
 			} else if since++; since <= answerLife {

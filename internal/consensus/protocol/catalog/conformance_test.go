@@ -14,9 +14,9 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/protocoltest"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 var powers = rapid.SampledFrom([]chain.Power{1, 1, 1, 2, 10, 1000, chain.MaxTotalPower / 24})
@@ -136,7 +136,7 @@ type view struct {
 	Standings                  []protocol.Standing
 }
 
-func viewOf(t *rapid.T, s *ledger.State) view {
+func viewOf(t *rapid.T, s *standing.State) view {
 	l := s.Protocol.Lineup()
 	if err := checkLineup(s.Members, &l, s.Chain.Definition.Committee); err != nil {
 		t.Fatalf("height %d: %v", s.Height, err)
@@ -144,11 +144,11 @@ func viewOf(t *rapid.T, s *ledger.State) view {
 	copyOf := func(ids []chain.MemberID) []chain.MemberID { return append([]chain.MemberID{}, ids...) }
 	v := view{Encoded: s.Encode(), Weights: slices.Clone(l.Voters.Weights()), Leaders: copyOf(l.Leaders), Standby: copyOf(l.Standby), Advisers: copyOf(l.Advisers)}
 	for _, id := range s.Members.Voters().IDs() {
-		standing := s.Protocol.Standing(id)
-		if standing.Role == "" || !strings.HasSuffix(standing.Why, ".") || strings.Contains(standing.Why, "%!") {
-			t.Fatalf("member %d has the standing %+v", id, standing)
+		place := s.Protocol.Standing(id)
+		if place.Role == "" || !strings.HasSuffix(place.Why, ".") || strings.Contains(place.Why, "%!") {
+			t.Fatalf("member %d has the standing %+v", id, place)
 		}
-		v.Standings = append(v.Standings, standing)
+		v.Standings = append(v.Standings, place)
 	}
 	return v
 }
@@ -163,7 +163,7 @@ func TestConformance(t *testing.T) {
 	forEachProtocol(t, func(t *rapid.T, def *protocol.Definition) {
 		n := anyNet(t, def)
 		agents := protocoltest.NewAgents(n)
-		var states []*ledger.State
+		var states []*standing.State
 		var views []view
 		for range max(8, fewerIfShort(40)) {
 			before := n.State

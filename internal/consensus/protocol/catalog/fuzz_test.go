@@ -10,10 +10,10 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/protocoltest"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
 )
 
@@ -118,7 +118,7 @@ func (s *society) decide(t testing.TB) {
 }
 
 // usable wants a sound lineup, standings and answers, and an encoding that reads back.
-func usable(t *testing.T, s *ledger.State) {
+func usable(t *testing.T, s *standing.State) {
 	l := s.Protocol.Lineup()
 	if err := checkLineup(s.Members, &l, s.Chain.Definition.Committee); err != nil {
 		t.Fatal(err)
@@ -131,7 +131,7 @@ func usable(t *testing.T, s *ledger.State) {
 	}
 }
 
-func ask(t *testing.T, s *ledger.State, params []byte) {
+func ask(t *testing.T, s *standing.State, params []byte) {
 	if q, ok := s.Protocol.(protocol.Querier); ok {
 		for _, topic := range []string{"points", "graph", "record"} {
 			if answer, err := q.Query(topic, params); err == nil && !json.Valid(answer) {
@@ -151,7 +151,7 @@ const (
 	ways
 )
 
-func ownPart(s *ledger.State) []byte {
+func ownPart(s *standing.State) []byte {
 	var w canon.Writer
 	s.Protocol.Encode(&w)
 	return w.Encoded()

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/cggcp"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/explore"
 	"github.com/renown-bft/renown/internal/sim/scenario"
@@ -42,7 +42,7 @@ func TestTable2InMessages(t *testing.T) {
 	}
 	s.Settings = map[string]int64{"referees": 5, "players": 100}
 	games, rounds := 0, 0
-	r, _ := simulate(t, s, sim.Options{OnBlock: func(b *chain.Block, _ sim.Block, _ *ledger.State) {
+	r, _ := simulate(t, s, sim.Options{OnBlock: func(b *chain.Block, _ sim.Block, _ *standing.State) {
 		for i := range b.Records.Statements {
 			p, err := cggcp.ReadReport(&b.Records.Statements[i])
 			if err != nil || !p.Verdict || len(p.Opinions) != 20 {
@@ -91,8 +91,8 @@ func TestAWideNetworkLosesNoRoundAndMarksNobodySlow(t *testing.T) {
 	s.Network.Latency, s.Network.Jitter = 40*time.Millisecond, 30*time.Millisecond
 	r, g := simulate(t, s, sim.Options{})
 	for _, node := range g.Nodes {
-		if standing := r.State.Protocol.Standing(node.ID); standing.Score <= 0 || strings.Contains(standing.Why, "slow") || r.Paths[sim.LaterRound] > 0 {
-			t.Errorf("got %+v, and paths %v", standing, r.Paths)
+		if place := r.State.Protocol.Standing(node.ID); place.Score <= 0 || strings.Contains(place.Why, "slow") || r.Paths[sim.LaterRound] > 0 {
+			t.Errorf("got %+v, and paths %v", place, r.Paths)
 		}
 	}
 }

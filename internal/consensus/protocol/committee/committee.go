@@ -109,7 +109,7 @@ func (c *Committee) After(o *protocol.Outcome) *Committee {
 	next.at, next.tookOver = o.Next, false
 	next.members = make([]member, len(o.Next.Members))
 	if copy(next.members, c.members) < len(next.members) {
-		// The ledger hashes the weights, so their length must not depend on when they were made.
+		// The standing's hash covers the weights, so their length must not depend on when they were made.
 		next.install(c.serving)
 	}
 	for id, conduct := range o.Conduct {

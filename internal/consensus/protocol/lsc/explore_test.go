@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol/lsc"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/explore"
 	"github.com/renown-bft/renown/internal/sim/scenario"
@@ -50,7 +50,7 @@ func traffic(s *scenario.Scenario, dice *rand.Rand) {
 
 func TestExploredRunsWithReadingsAndLiars(t *testing.T) {
 	var agreed, denied, muted, forged atomic.Int64
-	watch := func(b *chain.Block, _ sim.Block, after *ledger.State) {
+	watch := func(b *chain.Block, _ sim.Block, after *standing.State) {
 		m := lsc.MapOf(after.Protocol)
 		for _, p := range m.Points {
 			if p.State[0] != 't' {

@@ -1,4 +1,4 @@
-// Package protocoltest runs a protocol through the real ledger on made-up
+// Package protocoltest runs a protocol through the real standing on made-up
 // blocks, for tests and the lab. It has no replicas, signatures or messages: it
 // writes the records that a network of members with the given habits would write.
 package protocoltest
@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
 // Timeout is what a failed round costs.
@@ -34,7 +34,7 @@ const (
 
 // Net is a chain and the habits of its members.
 type Net struct {
-	State  *ledger.State
+	State  *standing.State
 	Habits map[chain.MemberID]Habit
 	// Gap is the time that a block takes when all goes well.
 	Gap time.Duration
@@ -69,7 +69,7 @@ func Genesis(def *protocol.Definition, n, seed int) *chain.Genesis {
 
 // New starts a chain of honest members that makes ten blocks a second.
 func New(def *protocol.Definition, g *chain.Genesis) (*Net, error) {
-	c, err := ledger.NewChain(g, def)
+	c, err := standing.NewChain(g, def)
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +118,7 @@ func (n *Net) Run(blocks int) error {
 	return nil
 }
 
-// Step decides one block, which must pass the ledger's checks.
+// Step decides one block, which must pass the standing's checks.
 func (n *Net) Step(b Block) error {
 	s, lineup := n.State, n.Lineup()
 	round := chain.Round(0)

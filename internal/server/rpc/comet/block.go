@@ -7,7 +7,7 @@ import (
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
 )
 
@@ -32,7 +32,7 @@ func BlockID(w *jsonrpc.Writer, hash chain.Hash) {
 
 // Header writes a header, given the state after its block. The root of the
 // records, which cover the last commit and the evidence, stands for both hashes.
-func (f *Format) Header(w *jsonrpc.Writer, h *chain.Header, after *ledger.State) {
+func (f *Format) Header(w *jsonrpc.Writer, h *chain.Header, after *standing.State) {
 	w.Raw(`{"version":{"block":`).Int(BlockProtocol)
 	w.Key("app").Uint(after.Params.AppVersion)
 	w.End()
@@ -58,7 +58,7 @@ func (f *Format) Header(w *jsonrpc.Writer, h *chain.Header, after *ledger.State)
 }
 
 // Meta writes an entry of blockchain.
-func (f *Format) Meta(w *jsonrpc.Writer, h *chain.Header, size int64, after *ledger.State) {
+func (f *Format) Meta(w *jsonrpc.Writer, h *chain.Header, size int64, after *standing.State) {
 	BlockID(w.Object().Key("block_id"), after.Parent)
 	w.Key("block_size").Int(size)
 	f.Header(w.Key("header"), h, after)
@@ -67,7 +67,7 @@ func (f *Format) Meta(w *jsonrpc.Writer, h *chain.Header, size int64, after *led
 }
 
 // Block writes the members "block_id" and "block", given the states around the block.
-func (f *Format) Block(w *jsonrpc.Writer, b *chain.Block, before, after *ledger.State) {
+func (f *Format) Block(w *jsonrpc.Writer, b *chain.Block, before, after *standing.State) {
 	size := 2048 + 256*len(after.Members)
 	for _, tx := range b.Txs.Data {
 		size += base64.StdEncoding.EncodedLen(len(tx)) + len(`"",`)
@@ -91,7 +91,7 @@ func (f *Format) Block(w *jsonrpc.Writer, b *chain.Block, before, after *ledger.
 
 // Commit writes a certificate, given the state after its block, with a place
 // for every member. Votes carry no time, so each shows the block's.
-func (f *Format) Commit(w *jsonrpc.Writer, c *chain.Certificate, after *ledger.State) {
+func (f *Format) Commit(w *jsonrpc.Writer, c *chain.Certificate, after *standing.State) {
 	w.Object().Key("height").Int(int64(c.Height))
 	w.Key("round").Number(int64(c.Round))
 	BlockID(w.Key("block_id"), c.Block)
@@ -125,7 +125,7 @@ func DuplicateVotes(r *chain.Records) (proofs []*chain.Evidence) {
 
 // Evidence writes one of DuplicateVotes, with the powers and the time of the
 // state in which it was recorded.
-func (f *Format) Evidence(w *jsonrpc.Writer, e *chain.Evidence, before *ledger.State) {
+func (f *Format) Evidence(w *jsonrpc.Writer, e *chain.Evidence, before *standing.State) {
 	offender := before.Members[e.Vote.Signer]
 	address := offender.Key.Address()
 	place, total := -1, chain.Power(0)

@@ -12,7 +12,7 @@ import (
 	"github.com/cometbft/cometbft/libs/pubsub/query/syntax"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
 )
 
@@ -58,12 +58,12 @@ type Events struct {
 	format        *Format
 	block         *chain.Block
 	reply         *abci.ResponseFinalizeBlock
-	before, after *ledger.State
+	before, after *standing.State
 	evidence      []*chain.Evidence
 }
 
 // Events lists a block's events, given its reply and the states around it.
-func (f *Format) Events(b *chain.Block, reply *abci.ResponseFinalizeBlock, before, after *ledger.State) *Events {
+func (f *Format) Events(b *chain.Block, reply *abci.ResponseFinalizeBlock, before, after *standing.State) *Events {
 	return &Events{f, b, reply, before, after, DuplicateVotes(&b.Records)}
 }
 

@@ -7,7 +7,7 @@ import (
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/app"
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
 )
@@ -39,7 +39,7 @@ func (f *Format) setOf(roster chain.Roster) *set {
 }
 
 // lastSet is that of the block which led to the state.
-func (f *Format) lastSet(after *ledger.State) *set {
+func (f *Format) lastSet(after *standing.State) *set {
 	if !after.Last.Reseated {
 		return f.setOf(after.Members)
 	}

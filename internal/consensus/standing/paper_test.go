@@ -1,4 +1,4 @@
-package ledger_test
+package standing_test
 
 import (
 	"io/fs"

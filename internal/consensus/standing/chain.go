@@ -1,8 +1,8 @@
-// Package ledger derives what the chain proves: who the members are, how each
+// Package standing derives what the chain proves: who the members are, how each
 // has behaved, their scores and the next lineup. A State is a pure function of
 // the genesis and the final blocks, never of what one node saw, so a replica,
 // an audit and a restored snapshot all arrive at the same one.
-package ledger
+package standing
 
 import (
 	"fmt"

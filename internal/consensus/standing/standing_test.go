@@ -1,4 +1,4 @@
-package ledger_test
+package standing_test
 
 import (
 	"bytes"
@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/consensus/ledger"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
-func start(t testing.TB) *ledger.State {
+func start(t testing.TB) *standing.State {
 	def := catalog.Default()
 	g := &chain.Genesis{ChainID: "test", InitialHeight: 1, Protocol: def.Name, Rules: def.Rules, Timing: chain.DefaultTiming(), Params: chain.DefaultParams()}
 	for id := range byte(4) {
@@ -32,7 +32,7 @@ func start(t testing.TB) *ledger.State {
 
 // block is the next block, a gap after the last, which members 0 to 2 signed and
 // one of them leads.
-func block(s *ledger.State, gap time.Duration) *chain.Block {
+func block(s *standing.State, gap time.Duration) *chain.Block {
 	b := &chain.Block{}
 	b.Header = chain.Header{Height: s.Height, Time: s.Time.Add(gap), Parent: s.Parent, StateHash: s.Hash()}
 	lineup := s.LineupWith(chain.Updates{})
@@ -47,7 +47,7 @@ func block(s *ledger.State, gap time.Duration) *chain.Block {
 	return b
 }
 
-func apply(t testing.TB, s *ledger.State, b *chain.Block) *ledger.State {
+func apply(t testing.TB, s *standing.State, b *chain.Block) *standing.State {
 	t.Helper()
 	if err := s.Check(b); err != nil {
 		t.Fatal(err)
@@ -205,7 +205,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	c := start(f).Chain
 	f.Fuzz(func(t *testing.T, encoded []byte) {
-		hash, hashErr := ledger.HashOf(encoded)
+		hash, hashErr := standing.HashOf(encoded)
 		if s, err := c.Decode(encoded); err == nil && (hashErr != nil || bytes.Equal(s.Encode(), encoded) != (hash == s.Hash())) {
 			t.Fatalf("HashOf gives %s, %v for a state with hash %s", hash, hashErr, s.Hash())
 		}
