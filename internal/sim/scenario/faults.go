@@ -99,6 +99,8 @@ type Byzantine struct {
 	Confidants []Node `toml:"confidants"`
 	// By is how long a slow leader waits; if zero, 0.6 round timeouts.
 	By time.Duration `toml:"by"`
+	// Moves are what it does to each kind of message that it would send.
+	Moves []Move `toml:"moves"`
 }
 
 // Does reports whether the member has the behaviour.
