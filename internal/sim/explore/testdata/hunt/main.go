@@ -1,5 +1,5 @@
 // Hunt explores with one mutant switched on. It builds only under the overlay
-// that mutants_test.go makes, which adds core.Mutant.
+// that package mutants makes, which adds core.Mutant.
 package main
 
 import (
