@@ -44,7 +44,7 @@ func (e *Engine) save(waiting ...replica.Save) error {
 func (e *Engine) serveAll(requests []replica.Serve) error {
 	for _, r := range requests {
 		key, ok := e.directory.Load().key(r.To)
-		if !ok || !e.mayServe(key, r.From) {
+		if !ok || !e.budget.Account(key).MayServe(r.From) {
 			continue
 		}
 		if e.net.Queued(key, p2p.Bulk) > 2*message.FinalsBytes {
@@ -63,7 +63,7 @@ func (e *Engine) serveAll(requests []replica.Serve) error {
 			// Damage to old blocks need not stop this node from deciding new ones.
 			e.log.Error("cannot serve stored blocks", "from", r.From, "reason", err)
 		}
-		e.served(key, r.From, len(blocks), began)
+		e.budget.Account(key).Served(r.From, len(blocks), began)
 	}
 	return nil
 }

@@ -27,6 +27,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/server/app"
+	"github.com/renown-bft/renown/internal/server/budget"
 	"github.com/renown-bft/renown/internal/server/dashboard"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/index"
@@ -84,7 +85,7 @@ type Engine struct {
 	prunes  *queue[chain.Height]
 	backlog backlog
 	clogged sync.Map // of peers' keys; see takesBatches
-	budget  budget
+	budget  *budget.Budget
 
 	directory atomic.Pointer[directory]
 	published atomic.Pointer[published]
@@ -115,7 +116,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 		saves: newQueue[replica.Save](), calls: newQueue[replica.Effect](), screens: newQueue[*mempool.Job](),
 		serves: newQueue[replica.Serve](), prunes: newQueue[chain.Height](), recorder: metrics.NewRecorder(),
 	}
-	e.budget.stallPause = min(o.Home.Config.RoundTimeout/4, maxStallPause)
+	e.budget = budget.New(o.Home.Config.RoundTimeout, o.Log)
 	e.ctx, e.fail = context.WithCancelCause(context.Background())
 	clients, err := e.open(ctx, o)
 	if err != nil {

@@ -51,7 +51,7 @@ func (e *Engine) call(call replica.Effect) (err error) {
 // execute runs a final block. Both it and the application's reply are on disk
 // before the application commits, so the application is never ahead of the store.
 func (e *Engine) execute(x replica.Execute) error {
-	e.budget.earn(x.Final)
+	e.budget.Earn(x.Final)
 	if x.After.Last.Reseated {
 		e.reseat(x.After.Members)
 	}

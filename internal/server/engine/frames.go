@@ -9,6 +9,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/format/wire"
+	"github.com/renown-bft/renown/internal/server/budget"
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/internal/server/snapshot"
 )
@@ -59,43 +60,41 @@ func (e handler) Frame(key chain.PubKey, lane p2p.Lane, frame []byte) error {
 	if !ok {
 		return nil
 	}
-	account := e.budget.account(key)
-	if !e.awaitCredit(account, lane) {
+	account := e.budget.Account(key)
+	if !account.AwaitCredit(e.ctx, lane) {
 		return nil
 	}
-	b := bill{cost: frameCost + time.Duration(len(frame))*byteCost}
-	if err := e.takeFrame(account, from, frame, &b); err != nil {
-		account.frames.charge(e.allowance(), b.cost)
+	b := budget.Bill{Cost: budget.Frame(len(frame))}
+	if err := e.takeFrame(account, key, from, frame, &b); err != nil {
+		account.ChargeBad(b)
 		return err
 	}
 	// The charge comes first, so that a block which this frame completes pays for it.
-	wasted := e.charge(account, lane, b)
+	wasted := account.Charge(lane, b)
 	e.helpOrWake(lane)
 	if wasted {
-		e.sitOut(account, lane)
+		account.SitOut(e.ctx, lane)
 	}
 	return nil
 }
 
-func (e *Engine) takeFrame(account *account, from chain.MemberID, frame []byte, b *bill) error {
+func (e *Engine) takeFrame(account *budget.Account, key chain.PubKey, from chain.MemberID, frame []byte, b *budget.Bill) error {
 	if snapshot.Owns(frame) {
-		return e.snapshotFrame(account.key, frame)
+		return e.snapshotFrame(key, frame)
 	}
 	m, err := wire.Decode(frame)
 	if err != nil {
 		return err
 	}
-	b.cost += time.Duration(countTxs(m)) * txCost
-	deciding, decoding := chain.Height(e.gauges.height.Load()), b.cost
+	b.Cost += budget.Decoding(m)
+	deciding, decoding := chain.Height(e.gauges.height.Load()), b.Cost
 	if replica.Obsolete(m, deciding) {
 		return nil
 	}
-	if asks(m, deciding) {
-		b.cost += answerCost
-	}
-	err = e.check(m, &b.cost)
+	b.Cost += budget.Answer(m, deciding)
+	err = e.check(m, &b.Cost)
 	if finals, ok := m.(*message.Finals); ok && errors.Is(err, sigs.ErrUnknownSigner) {
-		m, err = e.checkable(finals, &b.cost)
+		m, err = e.checkable(finals, &b.Cost)
 	}
 	if errors.Is(err, sigs.ErrUnknownSigner) {
 		return nil // this node is behind a change of members
@@ -106,15 +105,33 @@ func (e *Engine) takeFrame(account *account, from chain.MemberID, frame []byte, 
 	event := replica.Received{From: from, Message: m}
 	switch m := m.(type) {
 	case *message.Batch, *message.Offer:
-		b.useful = e.takeBatch(account, event)
+		b.Useful = e.takeBatch(account, event)
 		return nil
 	case *message.Finals:
 		if n := len(m.Blocks); n > 0 && m.Blocks[n-1].Certificate.Height >= deciding {
-			b.useful = b.cost - decoding
+			b.Useful = b.Cost - decoding
 		}
 	}
 	e.tell(event)
 	return nil
+}
+
+// takeBatch returns what the new transactions cost to receive.
+func (e *Engine) takeBatch(account *budget.Account, event replica.Received) (useful time.Duration) {
+	if !account.TakesBatch(e.ctx) {
+		return 0
+	}
+	e.backlog.wait(e.ctx)
+	e.apply(func(now replica.Clock) []replica.Effect {
+		effects := e.replica.Step(now, event)
+		for _, effect := range effects {
+			if screen, ok := effect.(replica.Screen); ok {
+				useful += account.Screening(screen.Job)
+			}
+		}
+		return effects
+	})
+	return useful
 }
 
 // check adds to cost what the signatures took.
@@ -123,15 +140,9 @@ func (e *Engine) check(m message.Message, cost *time.Duration) error {
 	if m.Claim(&claims); len(claims.List) == 0 {
 		return nil
 	}
-	// The clock tells known signatures from new ones, and the cap keeps a busy
-	// machine from being held against the peer.
-	var most time.Duration
-	for i := range claims.List {
-		most += signatureCost + time.Duration(len(claims.List[i].Message))*byteCost
-	}
 	began := time.Now()
 	err := e.checker.Check(claims.List)
-	*cost += min(time.Since(began), most)
+	*cost += budget.Signatures(&claims, time.Since(began))
 	return err
 }
 

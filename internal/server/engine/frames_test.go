@@ -13,6 +13,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/format/wire"
+	"github.com/renown-bft/renown/internal/server/budget"
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/test/chaintest"
 )
@@ -57,7 +58,7 @@ func TestAPeerThatCannotBeServedGetsNoBatchUntilItsQueueDrains(t *testing.T) {
 	ends[0].SetPeers(peers)
 	wake := sync.OnceFunc(func() { close(peer.woken) })
 	defer wake()
-	e := &Engine{net: ends[0], self: roster[0].Key}
+	e := &Engine{net: ends[0], self: roster[0].Key, budget: budget.New(time.Second, slog.Default())}
 	e.directory.Store(&directory{roster: roster})
 	sendBatch := func(seq message.BatchSeq) {
 		e.send(&message.Batch{Stream: message.Stream{Floor: 1, Seq: seq}}, 1)

@@ -93,7 +93,7 @@ func (e *Engine) screen(job *mempool.Job) error {
 			dropped = append(dropped, rpc.Drop{Tx: job.Txs.Hashes[i], Reply: reply})
 		}
 	}
-	e.screened(job, verdicts)
+	e.budget.Screened(job, verdicts)
 	e.tell(replica.Screened{Job: job, Verdicts: verdicts})
 	e.dropped(dropped)
 	return nil

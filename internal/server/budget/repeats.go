@@ -1,4 +1,4 @@
-package engine
+package budget
 
 import (
 	"time"
@@ -17,25 +17,20 @@ const (
 	maxServeCost = 100 * time.Millisecond
 )
 
-func (e *Engine) serveAllowance() time.Duration {
-	return time.Since(e.began)/serveShare + time.Duration(e.budget.earned.Load())
-}
-
-// mayServe refuses to repeat blocks until the earlier repeats are paid for. An
-// honest peer asks again, or asks another.
-func (e *Engine) mayServe(key chain.PubKey, from chain.Height) bool {
-	a := e.budget.account(key)
-	if from > a.servedUpTo || a.served.debt(e.serveAllowance()) <= maxServeDebt {
+// MayServe refuses to repeat blocks until the earlier repeats are paid for. An
+// honest peer asks again, or asks another. One goroutine at a time may call it and Served.
+func (a *Account) MayServe(from chain.Height) bool {
+	if from > a.servedUpTo || a.served.debt(a.budget.allowance(serveShare)) <= maxServeDebt {
 		return true
 	}
-	e.noteHeld(a, oldBlocks)
+	a.noteHeld(oldBlocks)
 	return false
 }
 
-// served charges a peer for the work on an answer since began, as far as that
+// Served charges a peer for the work on an answer since began, as far as that
 // repeats earlier ones. A peer that is catching up pays nothing.
-func (e *Engine) served(key chain.PubKey, from chain.Height, blocks int, began time.Time) {
-	a, cost := e.budget.account(key), min(time.Since(began), maxServeCost)
+func (a *Account) Served(from chain.Height, blocks int, began time.Time) {
+	cost := min(time.Since(began), maxServeCost)
 	if began.Sub(a.servedAt) >= servedMemory {
 		a.servedUpTo = 0
 	}
@@ -45,5 +40,5 @@ func (e *Engine) served(key chain.PubKey, from chain.Height, blocks int, began t
 		a.servedUpTo = max(a.servedUpTo, from+count-1)
 	}
 	a.servedAt = began
-	a.served.charge(e.serveAllowance(), cost)
+	a.served.charge(a.budget.allowance(serveShare), cost)
 }
