@@ -7,18 +7,56 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
-	"path/filepath"
+	"os"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 )
 
-const prefix = "github.com/renown-bft/renown/internal/"
+const module = "github.com/renown-bft/renown/"
 
-// layers lists the pure packages from the bottom up. Each may import only
-// itself and those before it.
-var layers = []string{"canon", "fixed", "chain", "core", "route", "protocol", "standing", "protocol/protocoltest", "protocol/catalog", "message", "mempool", "replica"}
+// reach says which folders the code under a folder may import, besides its own.
+// The deepest folder that holds a package decides, and one that none holds may
+// import nothing of ours. No product code may reach test/.
+var reach = map[string][]string{
+	"cmd":      {"internal"},
+	"examples": {"internal", "node"},
+	"node":     under("internal", "tools", "server", "apps", "format", "consensus"),
+	"test":     {"internal", "node"},
+
+	"internal/tools":  under("internal", "server", "apps", "format", "consensus"),
+	"internal/server": under("internal", "apps", "format", "consensus"),
+	"internal/apps":   under("internal", "server/store/disk", "format", "consensus"),
+	"internal/lab":    under("internal", "sim", "format", "consensus"),
+	"internal/sim":    under("internal", "format", "consensus"),
+	"internal/format": under("internal", "consensus"),
+
+	pure:                            nil,
+	pure + "/canon":                 nil,
+	pure + "/fixed":                 nil,
+	pure + "/chain":                 under(pure, "canon"),
+	pure + "/core":                  under(pure, "canon", "chain"),
+	pure + "/route":                 under(pure, "canon", "chain", "core"),
+	pure + "/protocol":              belowStanding,
+	pure + "/standing":              belowStanding,
+	pure + "/protocol/catalog":      append(under(pure, "standing"), belowStanding...),
+	pure + "/protocol/protocoltest": append(under(pure, "standing"), belowStanding...),
+}
+
+const pure = "internal/consensus"
+
+var belowStanding = under(pure, "canon", "fixed", "chain", "core", "route", "protocol")
+
+func under(parent string, folders ...string) (paths []string) {
+	for _, f := range folders {
+		paths = append(paths, parent+"/"+f)
+	}
+	return paths
+}
+
+func within(pkg, folder string) bool { return strings.HasPrefix(pkg+"/", folder+"/") }
 
 // pureLibraries is all that a pure package may take from the standard library.
 var pureLibraries = []string{
@@ -26,35 +64,19 @@ var pureLibraries = []string{
 	"math", "math/big", "math/bits", "slices", "strconv", "strings", "time", "unicode", "unicode/utf8",
 }
 
-// The two worlds do not know each other. Whatever is neither pure nor listed
-// here belongs to the real one.
-var (
-	simulated = []string{"sim", "lab"}
-	neutral   = []string{"textfile", "sigs", "wire", "ahp", "progress"}
-)
-
 var clocks = []string{"Now", "Since", "Until", "Sleep", "After", "AfterFunc", "Tick", "NewTimer", "NewTicker"}
 
-func layer(pkg string) int {
-	if i := slices.Index(layers, pkg); i >= 0 {
-		return i
+func mayImport(pkg, imported string) bool {
+	dep, ours := strings.CutPrefix(imported, module)
+	if !ours {
+		return !within(pkg, pure) || slices.Contains(pureLibraries, imported)
 	}
-	return slices.Index(layers, top(pkg))
-}
-
-func top(pkg string) string { return strings.Split(pkg, "/")[0] }
-
-func mayImport(pkg, path string) bool {
-	dep, ours := strings.CutPrefix(path, prefix)
-	switch {
-	case layer(pkg) >= 0 && !ours:
-		return slices.Contains(pureLibraries, path)
-	case layer(pkg) >= 0:
-		return layer(dep) >= 0 && layer(dep) <= layer(pkg)
-	case !ours || layer(dep) >= 0 || slices.Contains(neutral, top(dep)):
-		return true
+	for folder := pkg; folder != "."; folder = path.Dir(folder) {
+		if others, ok := reach[folder]; ok {
+			return within(dep, folder) || slices.ContainsFunc(others, func(f string) bool { return within(dep, f) })
+		}
 	}
-	return !slices.Contains(neutral, top(pkg)) && slices.Contains(simulated, top(pkg)) == slices.Contains(simulated, top(dep))
+	return false
 }
 
 // violations lists what one file of a package does against the rules.
@@ -65,8 +87,8 @@ func violations(t *testing.T, pkg, name string, source any) (found []string) {
 		t.Fatal(err)
 	}
 	for _, spec := range file.Imports {
-		if path, _ := strconv.Unquote(spec.Path.Value); !mayImport(pkg, path) {
-			found = append(found, "imports "+path)
+		if imported, _ := strconv.Unquote(spec.Path.Value); !mayImport(pkg, imported) {
+			found = append(found, "imports "+imported)
 		}
 	}
 	ast.Inspect(file, func(node ast.Node) bool {
@@ -82,20 +104,23 @@ func violations(t *testing.T, pkg, name string, source any) (found []string) {
 				found = append(found, "reads the clock")
 			}
 		}
-		return layer(pkg) >= 0
+		return within(pkg, pure)
 	})
 	return found
 }
 
 func TestImportsPointOneWay(t *testing.T) {
 	files := 0
-	err := filepath.WalkDir(".", func(path string, _ fs.DirEntry, err error) error {
-		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+	err := fs.WalkDir(os.DirFS(".."), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Name() == "testdata" {
+			return fs.SkipDir
+		}
+		if err != nil || path.Ext(name) != ".go" || strings.HasSuffix(name, "_test.go") {
 			return err
 		}
 		files++
-		for _, v := range violations(t, filepath.ToSlash(filepath.Dir(path)), path, nil) {
-			t.Errorf("%s %s", path, v)
+		for _, v := range violations(t, path.Dir(name), "../"+name, nil) {
+			t.Errorf("%s %s", name, v)
 		}
 		return nil
 	})
@@ -104,18 +129,46 @@ func TestImportsPointOneWay(t *testing.T) {
 	}
 }
 
+// A rule for a folder that has moved would hold nothing.
+func TestTheRulesAndTheFoldersMatch(t *testing.T) {
+	for folder := range reach {
+		if _, err := os.Stat("../" + folder); err != nil {
+			t.Error(err)
+		}
+	}
+	entries, err := os.ReadDir(".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, entry := range entries {
+		if _, ruled := reach["internal/"+entry.Name()]; entry.IsDir() && !ruled {
+			t.Errorf("no rule says what internal/%s may import", entry.Name())
+		}
+	}
+}
+
 func TestTheRulesCatchViolations(t *testing.T) {
+	imports := func(pkg string) string { return `import "` + module + pkg + `"` }
 	for _, c := range [][2]string{
-		{"chain", `import "` + prefix + `core"`},
-		{"protocol/pbft", `import "` + prefix + `replica"`},
-		{"replica", `import "` + prefix + `store"`},
-		{"replica", `import "os"`},
-		{"sim", `import "` + prefix + `p2p"`},
-		{"rpc", `import "` + prefix + `sim"`},
-		{"sigs", `import "` + prefix + `store"`},
-		{"core", `func f() { go f() }`},
-		{"mempool", `var x = time.Now()`},
-		{"protocol/renown", `var x float64`},
+		{pure + "/chain", imports(pure + "/core")},
+		{pure + "/core", imports(pure + "/route")},
+		{pure + "/protocol/pbft", imports(pure + "/replica")},
+		{pure + "/protocol/pbft", imports(pure + "/standing")},
+		{pure + "/replica", imports("internal/server/store")},
+		{pure + "/novel", imports("internal/format/wire")},
+		{pure + "/replica", `import "os"`},
+		{pure + "/core", `func f() { go f() }`},
+		{pure + "/mempool", `var x = time.Now()`},
+		{pure + "/protocol/renown", `var x float64`},
+		{"internal/sim", imports("internal/server/p2p")},
+		{"internal/server/rpc", imports("internal/sim")},
+		{"internal/server/rpc", imports("internal/tools/devnet")},
+		{"internal/apps/kvstore", imports("internal/server/store")},
+		{"internal/format/sigs", imports("internal/server/store")},
+		{"internal/novel", imports(pure + "/chain")},
+		{"internal/tools/bench", imports("test/proctest")},
+		{"cmd/renown", imports("test/chaintest")},
+		{"node", imports("internal/sim")},
 	} {
 		if len(violations(t, c[0], "x.go", "package x\n"+c[1])) != 1 {
 			t.Errorf("package %s gets away with: %s", c[0], c[1])

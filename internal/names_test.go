@@ -81,13 +81,13 @@ func TestNoOtherPackageNamesAProtocol(t *testing.T) {
 
 func TestANamedProtocolIsCaught(t *testing.T) {
 	for source, want := range map[string]int{
-		`import "` + prefix + `protocol/sppbft"`: 1,
-		`import "` + prefix + `protocol/renown"`: 1,
-		`var x = name == "cgg-cp"`:               1,
-		`var isLSC, crhcmRoute bool`:             2,
-		`var c = Command{Use: "pbft"}`:           1,
-		`var c = Command{Example: "pbft"}`:       0,
-		`var fullScan = "renown" // as in PBFT`:  0,
+		`import "` + module + pure + `/protocol/sppbft"`: 1,
+		`import "` + module + pure + `/protocol/renown"`: 1,
+		`var x = name == "cgg-cp"`:                       1,
+		`var isLSC, crhcmRoute bool`:                     2,
+		`var c = Command{Use: "pbft"}`:                   1,
+		`var c = Command{Example: "pbft"}`:               0,
+		`var fullScan = "renown" // as in PBFT`:          0,
 	} {
 		if got := protocolsNamed(t, protocolName(), "x.go", "package main\n"+source); len(got) != want {
 			t.Errorf("%s: found %v, want %d", source, got, want)

@@ -1,6 +1,8 @@
 // Package lab runs experiments on the simulator. It holds what they share: a
 // plan of jobs for all cores, and a figure's spread over seeds. The experiments
 // are in the packages below it, and package report shows what they found.
+//
+// It may import sim, consensus and format. It knows nothing of the server.
 package lab
 
 import (

@@ -9,6 +9,8 @@
 // Once they have stopped, a commit must follow each commit within a bound. When
 // the scenario's blocks are in, the clients stop, and every transaction must get
 // its receipt and every sound node catch up.
+//
+// It may import consensus and format. It knows nothing of the server.
 package sim
 
 import (
