@@ -123,7 +123,7 @@ func reportGenesis(cmd *cobra.Command, c *standing.Chain) error {
 	g := c.Genesis
 	result := struct {
 		chainSummary
-		Rules    int              `json:"rules"`
+		Rules    chain.Rules      `json:"rules"`
 		Settings map[string]int64 `json:"settings"`
 		Members  []member         `json:"members"`
 	}{summarise(c), g.Rules, g.Settings, []member{}}

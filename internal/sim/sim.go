@@ -76,7 +76,7 @@ func openChain(s *scenario.Scenario, def *protocol.Definition, founders []chain.
 		}
 	}
 	g := &chain.Genesis{
-		ChainID: fmt.Sprintf("sim-%d", s.Seed), Time: epoch, InitialHeight: 1, Protocol: def.Name, Rules: def.Rules,
+		ChainID: fmt.Sprintf("sim-%d", s.Seed), Time: epoch, InitialHeight: 1, Protocol: def.Name, Rules: s.RulesVersion,
 		Settings: s.Settings, Timing: chain.DefaultTiming(), Params: chain.DefaultParams(), Founders: founders,
 	}
 	g.Timing.MissingSpan = s.RoundTimeout

@@ -27,7 +27,7 @@ func Genesis(members int) *chain.Genesis {
 	def := catalog.Default()
 	g := &chain.Genesis{
 		ChainID: "test", Time: chain.TimeOf(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)), InitialHeight: 1,
-		Protocol: def.Name, Rules: def.Rules, Timing: chain.DefaultTiming(), Params: chain.DefaultParams(),
+		Protocol: def.Name, Rules: chain.NewestRules, Timing: chain.DefaultTiming(), Params: chain.DefaultParams(),
 	}
 	for id := range chain.MemberID(members) {
 		g.Founders = append(g.Founders, chain.Founder{Member: chain.Member{Key: Key(id).Key(), Name: fmt.Sprint("node", id), Power: 1}})

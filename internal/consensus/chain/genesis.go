@@ -17,8 +17,8 @@ type Genesis struct {
 	Time          Time
 	InitialHeight Height
 	Protocol      string
-	// Rules is the version of the protocol's scoring rules.
-	Rules int
+	// Rules are those of the first block. The members may adopt newer ones.
+	Rules Rules
 	// Settings are the protocol's constants; one left out has its default.
 	Settings map[string]int64
 	Timing   Timing

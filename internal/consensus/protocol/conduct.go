@@ -10,6 +10,8 @@ import (
 type Outcome struct {
 	// Next is the height after the block.
 	Next Position
+	// Rules decided the block. They are older than Next.Rules if it adopted those.
+	Rules chain.Rules
 	// Header is the block's.
 	Header *chain.Header
 	// Gap is the block time since the parent, and Clock the sum of all gaps with

@@ -17,8 +17,6 @@ import (
 type Definition struct {
 	Name    string
 	Summary string
-	// Rules is the newest version of the scoring rules; every older one still runs.
-	Rules int
 	// Committee says that fewer than all members may vote.
 	Committee bool
 	Settings  []Setting
@@ -29,7 +27,6 @@ type Definition struct {
 // Config is what the genesis tells a protocol.
 type Config struct {
 	Genesis  chain.Hash
-	Rules    int
 	Settings Settings
 	Timing   chain.Timing
 }
@@ -45,6 +42,9 @@ type Protocol interface {
 // Position is the height that a state is about to decide.
 type Position struct {
 	Height chain.Height
+	// Rules decide that height. They may grow from one height to the next, and a
+	// state is encoded and decoded under those of its position.
+	Rules chain.Rules
 	// Members is the roster at that height. It only ever grows longer.
 	Members chain.Roster
 	// Seed is for this height's draws and tie-breaks.

@@ -33,7 +33,7 @@ func approveEarly(t *testing.T) (*stage, chain.Hash) {
 	s := &stage{t: t}
 	s.start(1, false, false)
 	p := &puppet{fixedLineup: s.state.Protocol.(fixedLineup)}
-	c, err := standing.NewChain(s.state.Chain.Genesis, &protocol.Definition{Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
+	c, err := standing.NewChain(s.state.Chain.Genesis, &protocol.Definition{New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
 	require.NoError(t, err)
 	s.state, err = c.Start(chain.Updates{})
 	require.NoError(t, err)

@@ -42,7 +42,7 @@ type frame struct {
 // clusterStart gives the first state of a protocol. Seven members are enough for a tree.
 func clusterStart(t testing.TB, protocol, members int) *standing.State {
 	g, def := chaintest.Genesis(members), catalog.All()[protocol]
-	g.Protocol, g.Rules = def.Name, def.Rules
+	g.Protocol, g.Rules = def.Name, chain.NewestRules
 	return chaintest.New(t, g).First
 }
 

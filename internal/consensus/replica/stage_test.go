@@ -54,7 +54,7 @@ type stage struct {
 }
 
 func (s *stage) start(self chain.MemberID, fast, mesh bool) {
-	g := &chain.Genesis{ChainID: "script", InitialHeight: 1, Rules: 1, Timing: chain.DefaultTiming(), Params: chain.DefaultParams()}
+	g := &chain.Genesis{ChainID: "script", InitialHeight: 1, Rules: chain.NewestRules, Timing: chain.DefaultTiming(), Params: chain.DefaultParams()}
 	for id := range byte(4) {
 		g.Founders = append(g.Founders, chain.Founder{Member: chain.Member{Key: chain.PubKey{id}, Power: 1}})
 	}
@@ -63,7 +63,7 @@ func (s *stage) start(self chain.MemberID, fast, mesh bool) {
 	if mesh {
 		p.lineup.Route = route.Mesh{}
 	}
-	c, err := standing.NewChain(g, &protocol.Definition{Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
+	c, err := standing.NewChain(g, &protocol.Definition{New: func(protocol.Config) (protocol.Protocol, error) { return p, nil }})
 	if err != nil {
 		s.t.Fatal(err)
 	}

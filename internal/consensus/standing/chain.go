@@ -26,8 +26,8 @@ func NewChain(g *chain.Genesis, def *protocol.Definition) (*Chain, error) {
 	if err := g.Check(); err != nil {
 		return nil, err
 	}
-	if g.Rules < 1 || g.Rules > def.Rules {
-		return nil, fmt.Errorf("the genesis asks for version %d of the %s rules; this build has 1 to %d", g.Rules, def.Name, def.Rules)
+	if err := g.Rules.Check(); err != nil {
+		return nil, err
 	}
 	settings, err := def.Resolve(g.Settings)
 	if err != nil {
@@ -37,7 +37,7 @@ func NewChain(g *chain.Genesis, def *protocol.Definition) (*Chain, error) {
 	if err := c.Supports(&g.Params); err != nil {
 		return nil, err
 	}
-	c.Protocol, err = def.New(protocol.Config{Genesis: c.Domain.Genesis, Rules: g.Rules, Settings: settings, Timing: g.Timing})
+	c.Protocol, err = def.New(protocol.Config{Genesis: c.Domain.Genesis, Settings: settings, Timing: g.Timing})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", def.Name, err)
 	}
@@ -56,7 +56,7 @@ func (c *Chain) Supports(p *chain.Params) error {
 // application's reply to InitChain, which the first block records.
 func (c *Chain) Start(init chain.Updates) (*State, error) {
 	g := c.Genesis
-	s := &State{Chain: c, Height: g.InitialHeight, Parent: c.Domain.Genesis, Time: g.Time, Params: g.Params, Members: g.Roster()}
+	s := &State{Chain: c, Height: g.InitialHeight, Rules: g.Rules, RulesFrom: g.InitialHeight, Parent: c.Domain.Genesis, Time: g.Time, Params: g.Params, Members: g.Roster()}
 	if init.Params != nil {
 		if err := c.Supports(init.Params); err != nil {
 			return nil, fmt.Errorf("InitChain: %w", err)

@@ -12,13 +12,13 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/protocol"
 )
 
-// stateVersion numbers the encoding, which headers hash and nodes store.
-const stateVersion = 1
+// The encoding, which headers hash and nodes store, opens with the state's rules.
+// They are its format version: each version of the rules may add to the state.
 
 // seal computes the hash. The roster enters by its own, as it seldom changes.
 func (s *State) seal() {
 	w := canon.NewWriter(512 + 48*len(s.Members))
-	canon.Put(w, stateVersion)
+	canon.Put(w, s.Rules)
 	w.Fixed(s.rosterHash[:])
 	s.putBody(w)
 	s.hash = chain.Sum(w.Encoded())
@@ -27,7 +27,7 @@ func (s *State) seal() {
 // Encode gives the state as a node stores it and a snapshot carries it.
 func (s *State) Encode() []byte {
 	w := canon.NewWriter(512 + 96*len(s.Members))
-	canon.Put(w, stateVersion)
+	canon.Put(w, s.Rules)
 	putRoster(w, s.Members)
 	s.putBody(w)
 	return w.Encoded()
@@ -50,6 +50,9 @@ func putRoster(w *canon.Writer, r chain.Roster) {
 
 func (s *State) putBody(w *canon.Writer) {
 	canon.Put(w, s.Height)
+	if s.Rules >= chain.Rules2 {
+		canon.Put(w, s.RulesFrom)
+	}
 	w.Fixed(s.Parent[:])
 	canon.Put(w, s.Time)
 	s.Params.Encode(w)
@@ -88,24 +91,25 @@ func (s *State) putBody(w *canon.Writer) {
 // with a trusted header before decoding a state that came from a peer.
 func HashOf(encoded []byte) (chain.Hash, error) {
 	r := canon.NewReader(encoded)
-	roster := getRoster(r)
+	rules, roster := getOpening(r)
 	if err := r.Err(); err != nil {
 		return chain.Hash{}, err
 	}
 	var prefix, w canon.Writer
-	canon.Put(&prefix, stateVersion)
+	canon.Put(&prefix, rules)
 	putRoster(&prefix, roster)
 	rosterHash := hashRoster(roster)
-	canon.Put(&w, stateVersion)
+	canon.Put(&w, rules)
 	w.Fixed(rosterHash[:])
 	w.Fixed(encoded[len(prefix.Encoded()):])
 	return chain.Sum(w.Encoded()), nil
 }
 
-// getRoster reads the version and the roster that open an encoded state.
-func getRoster(r *canon.Reader) chain.Roster {
-	if v := canon.Get[int](r); v != stateVersion {
-		r.Fail(fmt.Errorf("the ledger state has format version %d; this build reads version %d", v, stateVersion))
+// getOpening reads the rules and the roster that open an encoded state.
+func getOpening(r *canon.Reader) (chain.Rules, chain.Roster) {
+	rules := canon.Get[chain.Rules](r)
+	if rules.Check() != nil {
+		r.Fail(fmt.Errorf("the ledger state has format version %d; this build reads versions 1 to %d", rules, chain.NewestRules))
 	}
 	var roster chain.Roster
 	for n := r.Count(); n > 0 && r.Err() == nil; n-- {
@@ -114,13 +118,18 @@ func getRoster(r *canon.Reader) chain.Roster {
 		m.Name, m.Power = r.Text(), canon.Get[chain.Power](r)
 		roster = append(roster, m)
 	}
-	return roster
+	return rules, roster
 }
 
 // Decode undoes State.Encode.
 func (c *Chain) Decode(encoded []byte) (*State, error) {
 	r := canon.NewReader(slices.Clone(encoded))
-	s := &State{Chain: c, Members: getRoster(r), Height: canon.Get[chain.Height](r)}
+	s := &State{Chain: c, RulesFrom: c.Genesis.InitialHeight}
+	s.Rules, s.Members = getOpening(r)
+	s.Height = canon.Get[chain.Height](r)
+	if s.Rules >= chain.Rules2 {
+		s.RulesFrom = canon.Get[chain.Height](r)
+	}
 	r.Fixed(s.Parent[:])
 	s.Time = canon.Get[chain.Time](r)
 	s.Params = chain.DecodeParams(r)

@@ -15,7 +15,7 @@ import (
 
 func start(t testing.TB) *standing.State {
 	def := catalog.Default()
-	g := &chain.Genesis{ChainID: "test", InitialHeight: 1, Protocol: def.Name, Rules: def.Rules, Timing: chain.DefaultTiming(), Params: chain.DefaultParams()}
+	g := &chain.Genesis{ChainID: "test", InitialHeight: 1, Protocol: def.Name, Rules: chain.NewestRules, Timing: chain.DefaultTiming(), Params: chain.DefaultParams()}
 	for id := range byte(4) {
 		g.Founders = append(g.Founders, chain.Founder{Member: chain.Member{Key: chain.PubKey{id}, Power: 1}})
 	}
@@ -216,7 +216,7 @@ func TestANewerStateIsRefusedByName(t *testing.T) {
 	s := start(t)
 	encoded := s.Encode()
 	encoded[0] += 2
-	if _, err := s.Chain.Decode(encoded); err == nil || !strings.Contains(err.Error(), "version 2") {
+	if _, err := s.Chain.Decode(encoded); err == nil || !strings.Contains(err.Error(), "version 3") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -14,6 +14,9 @@ type State struct {
 	Chain *Chain
 	// Height is the one to decide next.
 	Height chain.Height
+	// Rules decide Height, and have held since the height RulesFrom.
+	Rules     chain.Rules
+	RulesFrom chain.Height
 	// Parent and Time are those of the last block, or of the genesis.
 	Parent chain.Hash
 	Time   chain.Time
@@ -51,7 +54,7 @@ func (s *State) First() bool { return s.Height == s.Chain.Genesis.InitialHeight 
 
 // Position tells a protocol where the chain stands.
 func (s *State) Position() protocol.Position {
-	return protocol.Position{Height: s.Height, Members: s.Members, Seed: protocol.SeedOf(s.Chain.Domain.Genesis, s.Height)}
+	return protocol.Position{Height: s.Height, Rules: s.Rules, Members: s.Members, Seed: protocol.SeedOf(s.Chain.Domain.Genesis, s.Height)}
 }
 
 // ParamsWith gives the parameters of the next block, which follow from the
@@ -86,7 +89,7 @@ func (s *State) NeedsFollowUp(e *chain.Execution) bool {
 func (s *State) Apply(b *chain.Head) *State {
 	h, updates := &b.Header, b.Records.Updates
 	next := &State{
-		Chain: s.Chain, Height: s.Height + 1, Parent: h.Hash(), Time: h.Time,
+		Chain: s.Chain, Height: s.Height + 1, Rules: s.Rules, RulesFrom: s.RulesFrom, Parent: h.Hash(), Time: h.Time,
 		Members: s.Members, rosterHash: s.rosterHash, Params: *s.ParamsWith(updates),
 		Last: Last{Lineup: s.LineupWith(updates).Lineup, Powers: make([]chain.Power, len(s.Members)), AppHash: h.AppHash, FollowUp: h.FollowUp},
 	}
@@ -109,7 +112,7 @@ func (s *State) Apply(b *chain.Head) *State {
 	next.clock = s.clock.tick(h.Height, gap, s.Chain.Genesis.Timing.MissingSpan)
 	conduct := next.takeAttendance(s, b)
 	next.Protocol = s.Protocol.Next(&protocol.Outcome{
-		Next: next.Position(), Header: h, Gap: gap, Clock: next.clock.now, Conduct: conduct,
+		Next: next.Position(), Rules: s.Rules, Header: h, Gap: gap, Clock: next.clock.now, Conduct: conduct,
 		Evidence: b.Records.Evidence, Statements: b.Records.Statements,
 	})
 	next.seat()

@@ -139,7 +139,8 @@ func tell(state protocol.State, net *protocoltest.Net, h chain.Height, b protoco
 		conduct[id].Act = protocol.Faulty
 	}
 	return state.Next(&protocol.Outcome{
-		Next:   protocol.Position{Height: h + 1, Members: members, Seed: protocol.SeedOf(net.State.Chain.Domain.Genesis, h+1)},
+		Rules:  net.State.Rules,
+		Next:   protocol.Position{Height: h + 1, Rules: net.State.Rules, Members: members, Seed: protocol.SeedOf(net.State.Chain.Domain.Genesis, h+1)},
 		Header: &chain.Header{Height: h, Leader: lineup.Leader(0)}, Conduct: conduct, Statements: b.Statements,
 	})
 }

@@ -48,7 +48,7 @@ type appStart struct {
 	AppState json.RawMessage `json:"app_state,omitempty"`
 }
 
-// NewGenesis starts a genesis for the named protocol, with its newest rules and
+// NewGenesis starts a genesis for the named protocol, with the newest rules and
 // every setting spelt out, so that no later default can change the chain.
 func NewGenesis(chainID, protocolName string, now time.Time) (*chain.Genesis, error) {
 	def, err := catalog.Find(protocolName)
@@ -61,7 +61,7 @@ func NewGenesis(chainID, protocolName string, now time.Time) (*chain.Genesis, er
 	}
 	return &chain.Genesis{
 		ChainID: chainID, Time: chain.TimeOf(now.Truncate(time.Second)), InitialHeight: 1,
-		Protocol: def.Name, Rules: def.Rules, Settings: settings,
+		Protocol: def.Name, Rules: chain.NewestRules, Settings: settings,
 		Timing: chain.DefaultTiming(), Params: chain.DefaultParams(), MaxMembers: chain.MaxMembers,
 	}, nil
 }
@@ -166,13 +166,13 @@ func (file *genesisFile) genesis() (g *chain.Genesis, key string, err error) {
 	if err != nil {
 		return nil, "protocol", err
 	}
-	if int(file.Rules) < 1 || int(file.Rules) > def.Rules {
-		return nil, "rules", fmt.Errorf("rules is %d, and this build has versions 1 to %d of the %s rules", file.Rules, def.Rules, def.Name)
+	if err := chain.Rules(file.Rules).Check(); err != nil {
+		return nil, "rules", err
 	}
 	t := file.Timing
 	g = &chain.Genesis{
 		ChainID: textfile.Compose(strings.TrimSpace(file.ChainID)), Time: chain.TimeOf(file.Time.Time), InitialHeight: file.InitialHeight,
-		Protocol: def.Name, Rules: int(file.Rules), Settings: make(map[string]int64, len(file.Settings)),
+		Protocol: def.Name, Rules: chain.Rules(file.Rules), Settings: make(map[string]int64, len(file.Settings)),
 		Timing: chain.Timing{MissingBlocks: t.MissingBlocks, MissingSpan: time.Duration(t.MissingSpan), Drift: time.Duration(t.Drift)},
 		Params: file.Params.params(), MaxMembers: file.MaxMembers, AppHash: file.AppHash,
 	}
@@ -221,14 +221,14 @@ func checkSetting(def *protocol.Definition, name string, value int64) error {
 	return err
 }
 
-// rulesVersion is the version of a protocol's scoring rules.
-type rulesVersion int
+// rulesVersion is the genesis's spelling of its rules.
+type rulesVersion chain.Rules
 
 func (v *rulesVersion) UnmarshalText(text []byte) error {
 	if bytes.EqualFold(text, []byte("paper")) {
 		return errors.New("a paper's own finality rules can fork, so only the simulator runs them (`renown sim --rules paper`): give a version number")
 	}
-	n, err := strconv.Atoi(strings.TrimSuffix(string(text), ".0"))
+	n, err := strconv.ParseInt(strings.TrimSuffix(string(text), ".0"), 10, 32)
 	if err != nil {
 		return fmt.Errorf("%q is not a version of the scoring rules: want a whole number", textfile.Clip(string(text)))
 	}

@@ -61,7 +61,7 @@ func TestANewHomeSpellsEverythingOut(t *testing.T) {
 		h := newHome(t, strings.ToUpper(def.Name))
 		g := h.Chain.Genesis
 		require.Equal(t, DefaultConfig(), h.Config)
-		require.Equal(t, def.Rules, g.Rules)
+		require.Equal(t, chain.NewestRules, g.Rules)
 		require.Len(t, g.Settings, len(def.Settings))
 		require.Equal(t, `{"a":["<b>",1.0]}`, string(g.AppState))
 	}
@@ -155,8 +155,8 @@ func TestGenesisFaults(t *testing.T) {
 		return fmt.Sprintf(":%d: ", 1+strings.Count(before, "\n"))
 	}
 	for _, c := range [][3]string{
-		{`"rules": 1`, `"rules": "paper"`, ":7: rules: a paper's own finality rules can fork"},
-		{`"rules": 1`, `"rules": 99`, ":7: rules is 99"},
+		{`"rules": 2`, `"rules": "paper"`, ":7: rules: a paper's own finality rules can fork"},
+		{`"rules": 2`, `"rules": 99`, ":7: rules is 99"},
 		{`"version": 1`, `"version": 2, "novel": 1`, ":2: has version 2"},
 		{`"version": 1,`, ``, "renown genesis --import"},
 		{`"pbft"`, `"raft"`, `:6: there is no protocol "raft"`},

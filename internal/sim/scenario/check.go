@@ -39,7 +39,7 @@ func (r *review) require(ok bool, key, format string, args ...any) {
 	}
 }
 
-func within[T ~int | ~int64](r *review, key string, v, least, most T) {
+func within[T ~int | ~int32 | ~int64](r *review, key string, v, least, most T) {
 	if v < least || v > most {
 		r.require(false, key, "got %v, want %v to %v", v, least, most)
 	}
@@ -99,6 +99,7 @@ const maxPower = chain.MaxTotalPower / chain.MaxMembers
 
 func (r *review) protocol() {
 	oneOf(r, "rules", r.Rules, []Rules{OwnRules, PaperRules})
+	within(r, "rules_version", r.RulesVersion, chain.Rules1, chain.NewestRules)
 	within(r, "extensions_from", r.ExtensionsFrom, 0, 1<<60)
 	def, err := catalog.Find(r.Protocol)
 	if r.require(err == nil, "protocol", "%w", err); err != nil {

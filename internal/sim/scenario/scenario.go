@@ -37,7 +37,9 @@ type Scenario struct {
 	About    string `toml:"about"`
 	Protocol string `toml:"protocol"`
 	Rules    Rules  `toml:"rules"`
-	Seed     int64  `toml:"seed"`
+	// RulesVersion is that of the genesis.
+	RulesVersion chain.Rules `toml:"rules_version"`
+	Seed         int64       `toml:"seed"`
 	// Nodes counts the founders, and Powers gives each one's; 1 if left out.
 	Nodes  int           `toml:"nodes"`
 	Powers []chain.Power `toml:"powers"`
@@ -132,7 +134,7 @@ type Request struct {
 // Default is four members on a LAN, with nothing wrong.
 func Default() Scenario {
 	return Scenario{
-		Version: Version, Protocol: catalog.Default().Name, Rules: OwnRules, Seed: 1, Nodes: 4, Blocks: 100,
+		Version: Version, Protocol: catalog.Default().Name, Rules: OwnRules, RulesVersion: chain.NewestRules, Seed: 1, Nodes: 4, Blocks: 100,
 		RoundTimeout: time.Second, BlockBytes: 21 << 20, MempoolBytes: 256 << 20,
 		Network: Network{Latency: 250 * time.Microsecond, Jitter: 50 * time.Microsecond, Bandwidth: 1 << 30},
 		Costs: Costs{

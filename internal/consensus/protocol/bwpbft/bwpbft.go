@@ -61,7 +61,7 @@ func Definition() *protocol.Definition {
 	}
 	return &protocol.Definition{
 		Name: "bw-pbft", Summary: "a committee elected by ballots and waning credit",
-		Rules: 1, Committee: true, Settings: settings, New: newRules,
+		Committee: true, Settings: settings, New: newRules,
 	}
 }
 

@@ -40,7 +40,8 @@ func stableShare(t *testing.T, members, seed int, settings map[string]int64) flo
 			}
 		}
 		s, ballots = s.Next(&protocol.Outcome{
-			Next:   protocol.Position{Height: h + 1, Members: s.at.Members, Seed: protocol.SeedOf(genesis, h+1)},
+			Rules:  s.at.Rules,
+			Next:   protocol.Position{Height: h + 1, Rules: s.at.Rules, Members: s.at.Members, Seed: protocol.SeedOf(genesis, h+1)},
 			Header: &chain.Header{Height: h, Leader: lineup.Leader(0)}, Conduct: conduct, Statements: ballots,
 		}).(*state), nil
 		for _, id := range offenders {

@@ -48,7 +48,7 @@ func Definition() *protocol.Definition {
 	g := goore.Table2()
 	return &protocol.Definition{
 		Name: "cgg-cp", Summary: "trusted referees, who judge each block in a game with their players",
-		Rules: 1, Committee: true, New: newRules,
+		Committee: true, New: newRules,
 		Settings: []protocol.Setting{
 			{Name: "referees", Default: 0, Min: 0, Max: chain.MaxMembers, Doc: "generated referees; 0 for one in members_per_referee, and at least 4"},
 			{Name: "members_per_referee", Default: 20, Min: 1, Max: chain.MaxMembers, Doc: "members to each generated referee"},

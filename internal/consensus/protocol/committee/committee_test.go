@@ -58,7 +58,7 @@ func (s scripted) Next(o *protocol.Outcome) protocol.State {
 
 func start(t *testing.T, members int, first ...chain.MemberID) *script {
 	s := &script{t: t, first: first}
-	def := &protocol.Definition{Name: "script", Rules: 1, New: func(protocol.Config) (protocol.Protocol, error) { return s, nil }}
+	def := &protocol.Definition{Name: "script", New: func(protocol.Config) (protocol.Protocol, error) { return s, nil }}
 	var err error
 	if s.Net, err = protocoltest.New(def, protocoltest.Genesis(def, members, 0)); err != nil {
 		t.Fatal(err)

@@ -43,7 +43,6 @@ func Definition() *protocol.Definition {
 	return &protocol.Definition{
 		Name:      "crhcm",
 		Summary:   "all but the volatile vote, through a tree of clusters",
-		Rules:     1,
 		Committee: true,
 		Settings: []protocol.Setting{
 			{Name: "sigma_ppm", Default: 130_000, Min: 0, Max: million, Doc: "weight in the history of a round with a proven fault"},

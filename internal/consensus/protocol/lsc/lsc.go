@@ -41,7 +41,6 @@ func Definition() *protocol.Definition {
 	return &protocol.Definition{
 		Name:    "lsc",
 		Summary: "all members vote; nearby agents attest the state of points in the world",
-		Rules:   1,
 		Settings: []protocol.Setting{
 			{Name: "nearest", Default: 8, Min: 1, Max: chain.MaxMembers, Doc: "L, how many of the nearest agents are sent a change"},
 			{Name: "signers_divisor", Default: 4, Min: 1, Max: chain.MaxMembers, Doc: "h is the members over this, times the originator's distrust"},

@@ -22,7 +22,6 @@ func Definition() *protocol.Definition {
 	return &protocol.Definition{
 		Name:    "pbft",
 		Summary: "all members vote and lead in turn; no scores",
-		Rules:   1,
 		New:     func(protocol.Config) (protocol.Protocol, error) { return rules{}, nil },
 	}
 }

@@ -58,7 +58,7 @@ func Key(id chain.MemberID) chain.PubKey {
 // Genesis has n founders of power 1. The seed decides all draws.
 func Genesis(def *protocol.Definition, n, seed int) *chain.Genesis {
 	g := &chain.Genesis{
-		ChainID: fmt.Sprint("test-", seed), InitialHeight: 1, Protocol: def.Name, Rules: def.Rules,
+		ChainID: fmt.Sprint("test-", seed), InitialHeight: 1, Protocol: def.Name, Rules: chain.NewestRules,
 		Settings: map[string]int64{}, Timing: chain.DefaultTiming(), Params: chain.DefaultParams(),
 	}
 	for id := range chain.MemberID(n) {

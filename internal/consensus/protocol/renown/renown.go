@@ -22,7 +22,6 @@ func Definition() *protocol.Definition {
 	return &protocol.Definition{
 		Name:    "renown",
 		Summary: "all members vote; those in good standing lead in turn",
-		Rules:   1,
 		Settings: []protocol.Setting{
 			{Name: "probation_blocks", Default: 8, Min: 1, Max: 1_000_000, Doc: "blocks that a first probation lasts at least"},
 			{Name: "probation_ms", Default: 4000, Min: 1, Max: day, Doc: "block time that a first probation lasts at least"},

@@ -36,7 +36,7 @@ func Definition() *protocol.Definition {
 	const hour = 60 * 60 * 1000
 	return &protocol.Definition{
 		Name: "sp-pbft", Summary: "half of each Fibonacci group votes, ranked by conduct and a puzzle",
-		Rules: 1, Committee: true, New: newRules,
+		Committee: true, New: newRules,
 		Settings: []protocol.Setting{
 			{Name: "window", Default: 4, Min: 1, Max: maxWindow, Doc: "the seats and blocks that a value looks back on"},
 			{Name: "target_interval_ms", Default: 1000, Min: 1, Max: hour, Doc: "the block interval that earns a leader an account credit of 1"},
