@@ -23,6 +23,7 @@ func commands() []*cobra.Command {
 		queryCommand(),
 		auditCommand(),
 		repairCommand(),
+		abstainCommand(),
 		simCommand(),
 		labCommand(),
 		benchCommand(),

@@ -25,6 +25,10 @@ Other nodes must still have the chain. An external app needs its own reset.`,
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return withStoppedHome(*dir, func(h *home.Home) error {
+			// Once data/ is aside, nothing shows that signed/ is behind. Any other fault may be what needs repair.
+			if err := store.CheckSigned(store.Options{Home: h.Dir, Chain: h.Chain, Key: h.PubKey()}); errors.Is(err, store.ErrForgotten) {
+				return err
+			}
 			aside, err := store.Repair(nil, h.Dir)
 			if err != nil {
 				return err

@@ -142,7 +142,7 @@ func TestHandshakeStopsBetweenBlocks(t *testing.T) {
 
 func TestHandshakeWithTheRealStore(t *testing.T) {
 	n, _ := history(t, 10)
-	options := store.Options{FS: vfs.NewMem(), Home: "home", Chain: n.State.Chain, Key: keyOf(0)}
+	options := store.Options{FS: vfs.NewMem(), Home: "home", Chain: n.State.Chain}
 	restart := func(m *mock, then func(*store.Store)) app.Resume {
 		s, err := store.Open(options)
 		require.NoError(t, err)

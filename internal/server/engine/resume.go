@@ -22,6 +22,9 @@ func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
 	if signed.Damage != nil {
 		e.log.Warn("a block that this node voted for must be fetched again", "reason", signed.Damage)
 	}
+	if h := signed.Promise.Height; h > at.State.Height {
+		e.log.Info("this node casts no vote until the chain reaches the height in signed/", "height", h)
+	}
 	from := replica.Resume{State: at.State, Execution: at.Execution, Blocks: signed.Blocks}
 	// It was read from the disk, which the store synced as it opened.
 	if from.Kept, err = core.Keep(signed.Promise, func() error { return nil }); err != nil {

@@ -60,8 +60,9 @@ func build(t testing.TB, blocks int) *chaintest.Builder {
 	return b
 }
 
+// options has a key that is in no certificate, so that a test may store blocks without promises.
 func options(fs vfs.FS, b *chaintest.Builder) Options {
-	return Options{FS: fs, Home: home, Chain: b.Chain, Key: chaintest.Key(0).Key(), WindowTxs: windowTxs, SegmentBytes: 8 << 10}
+	return Options{FS: fs, Home: home, Chain: b.Chain, Key: chaintest.Key(9).Key(), WindowTxs: windowTxs, SegmentBytes: 8 << 10}
 }
 
 // newFS has a home that is on disk.

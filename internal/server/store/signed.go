@@ -210,7 +210,7 @@ func readSigned(o Options) (*signed, error) {
 	g.segment = numbers[len(numbers)-1]
 	if err = g.read(); disk.IsDamage(err) {
 		err = fmt.Errorf("%w; it held what this key last signed, and `renown repair --home %s` cannot bring that back. "+
-			"So as never to sign twice, give this member a new key, then move %s away",
+			"So as never to sign twice, move %s away, and before the next start give this member a new key or see `renown abstain --help`",
 			err, o.Home, g.dir)
 	}
 	if err != nil {

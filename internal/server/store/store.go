@@ -47,6 +47,15 @@ type Options struct {
 
 const defaultSegmentBytes = 32 << 20
 
+func (o *Options) fill() {
+	if o.FS == nil {
+		o.FS = vfs.Default
+	}
+	if o.SegmentBytes == 0 {
+		o.SegmentBytes = defaultSegmentBytes
+	}
+}
+
 // Why a height cannot be read.
 var (
 	ErrPruned    = errors.New("this node does not keep it")
@@ -83,12 +92,7 @@ type view struct {
 
 // Open opens a home's store, creating what is absent. The caller holds the home's lock.
 func Open(o Options) (*Store, error) {
-	if o.FS == nil {
-		o.FS = vfs.Default
-	}
-	if o.SegmentBytes == 0 {
-		o.SegmentBytes = defaultSegmentBytes
-	}
+	o.fill()
 	s := &Store{opts: o, fs: o.FS}
 	if err := s.open(); err != nil {
 		s.log.err = err
@@ -120,6 +124,9 @@ func (s *Store) open() (err error) {
 	}
 	if err := s.recover(); err != nil {
 		return s.explain(err)
+	}
+	if err := s.checkSigned(s.signed); err != nil {
+		return err
 	}
 	return s.explain(s.signed.start(s.Latest()))
 }

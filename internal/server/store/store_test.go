@@ -197,7 +197,7 @@ func TestAnotherKeyOrGenesisIsRefused(t *testing.T) {
 	o := options(fs, b)
 	o.Key = chaintest.Key(1).Key()
 	_, err := Open(o)
-	wantError(t, err, "home/signed/", o.Key.String(), chaintest.Key(0).Key().String())
+	wantError(t, err, "home/signed/", o.Key.String(), options(fs, b).Key.String())
 	for _, file := range []string{"home/signed/", "home/data/origin.log"} {
 		_, err = Open(options(fs, other))
 		wantError(t, err, file, b.Chain.Domain.Genesis.String(), other.Chain.Domain.Genesis.String())
