@@ -20,6 +20,7 @@ type simFlags struct {
 	nodes, blocks, crash int
 	seed                 int64
 	trace, messages      bool
+	siege                bool
 	explore, maxNodes    int
 	save                 string
 }
@@ -32,7 +33,8 @@ func simCommand() *cobra.Command {
 One seed gives one run, on any machine. Flags override a scenario file.`,
 		Example: `  renown sim --nodes 7 --crash 2
   renown sim examples/scenarios/twins.toml --trace
-  renown sim --explore 1000`,
+  renown sim --explore 1000
+  renown sim --explore 1000 --siege`,
 		Args: cobra.MaximumNArgs(1),
 	}
 	var f simFlags
@@ -46,11 +48,12 @@ One seed gives one run, on any machine. Flags override a scenario file.`,
 	flags.BoolVar(&f.trace, "trace", false, "print the run's timeline on standard error")
 	flags.BoolVar(&f.messages, "messages", false, "like --trace, with every message")
 	flags.IntVar(&f.explore, "explore", 0, "draw and run `N` random fault schedules")
+	flags.BoolVar(&f.siege, "siege", false, "with --explore, search for what faulty members can do to honest ones on a timely network")
 	flags.IntVar(&f.maxNodes, "max-nodes", explore.DefaultMaxNodes, "with --explore, the most members to draw")
 	flags.StringVar(&f.save, "save", "", "with --explore, write the shrunk scenario of a failure to `FILE`")
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		exploring, others := flags.Changed("explore"), []string{"max-nodes", "save"}
+		exploring, others := flags.Changed("explore"), []string{"max-nodes", "save", "siege"}
 		if exploring {
 			others = []string{"nodes", "blocks", "crash"}
 		}

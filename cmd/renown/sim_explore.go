@@ -46,7 +46,7 @@ const shownRuns = 10
 
 func (f *simFlags) search(cmd *cobra.Command, base *scenario.Scenario) error {
 	c := explore.Campaign{
-		Space: explore.Space{Protocol: base.Protocol, Rules: base.Rules, Settings: base.Settings, MaxNodes: f.maxNodes},
+		Space: explore.Space{Protocol: base.Protocol, Rules: base.Rules, Settings: base.Settings, MaxNodes: f.maxNodes, Siege: f.siege},
 		Seed:  base.Seed, Runs: f.explore, Options: f.options(cmd),
 	}
 	switch {
@@ -80,17 +80,13 @@ func (f *simFlags) search(cmd *cobra.Command, base *scenario.Scenario) error {
 		RunsPerSecond: float64(r.Runs) / max(time.Since(began).Seconds(), 1e-6), Paths: r.Paths, Failures: []searchFailure{}, Digest: r.Digest.String(),
 	}
 	for _, failure := range r.Failures[:min(len(r.Failures), shownRuns)] {
-		sum.Failures = append(sum.Failures, searchFailure{findingOf(failure.Violation), failure.Seed, replayCommand(c.Space, first.Protocol, failure.Seed)})
+		sum.Failures = append(sum.Failures, searchFailure{findingOf(failure.Violation), failure.Seed, replayCommand(c.Space, first.Protocol, c.Seed, failure.Seed)})
 	}
 	if len(r.Failures) == 0 {
 		return report(cmd, sum, sum.print)
 	}
 	cmd.PrintErrf("Shrinking the failure of seed %d\n", r.Failures[0].Seed)
-	failed, err := c.Draw(r.Failures[0].Seed)
-	if err != nil {
-		return err
-	}
-	shrunk, found := explore.Shrink(cmd.Context(), failed, r.Failures[0].Violation)
+	shrunk, found := explore.Shrink(cmd.Context(), r.Failures[0].Scenario, r.Failures[0].Violation)
 	shrunk.About = found.String()
 	sum.Shrunk = shrunk.TOML()
 	if err := report(cmd, sum, sum.print); err != nil {
@@ -104,8 +100,12 @@ func (f *simFlags) search(cmd *cobra.Command, base *scenario.Scenario) error {
 	return fmt.Errorf("%d of %s had a violation", len(r.Failures), counted(r.Runs, "run"))
 }
 
-func replayCommand(space explore.Space, protocol string, seed int64) string {
-	command := fmt.Sprintf("renown sim --explore 1 --protocol %s --seed %d", protocol, seed)
+func replayCommand(space explore.Space, protocol string, first, seed int64) string {
+	command, last := fmt.Sprintf("renown sim --explore 1 --protocol %s --seed %d", protocol, seed), " --trace"
+	// A siege may be a variation of earlier ones, and so comes only after them.
+	if space.Siege {
+		command, last = fmt.Sprintf("renown sim --explore %d --protocol %s --seed %d", seed-first+1, protocol, first), " --siege"
+	}
 	if space.MaxNodes != explore.DefaultMaxNodes {
 		command += fmt.Sprint(" --max-nodes ", space.MaxNodes)
 	}
@@ -115,7 +115,7 @@ func replayCommand(space explore.Space, protocol string, seed int64) string {
 	for _, name := range slices.Sorted(maps.Keys(space.Settings)) {
 		command += fmt.Sprintf(" --set %s=%d", name, space.Settings[name])
 	}
-	return command + " --trace"
+	return command + last
 }
 
 func (s *searchSummary) print(w io.Writer) {

@@ -67,7 +67,7 @@ func TestTheReplayCommandRepeatsItsRun(t *testing.T) {
 	space := explore.Space{Protocol: scenario.Default().Protocol, Rules: scenario.OwnRules, MaxNodes: 6, Settings: map[string]int64{"wane_k": 9}}
 	want, err := explore.Campaign{Space: space, Seed: 77, Runs: 1}.Run(t.Context())
 	require.NoError(t, err)
-	args := strings.Fields(replayCommand(space, space.Protocol, 77))[1:]
+	args := strings.Fields(replayCommand(space, space.Protocol, 77, 77))[1:]
 	require.Equal(t, want.Digest.String(), reported[searchSummary](t, args...).Digest)
 }
 

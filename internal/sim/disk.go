@@ -119,16 +119,23 @@ func (n *node) syncFinal() (replaced []string) {
 	return replaced
 }
 
-func (n *node) serve(e replica.Serve) {
-	d, first := &n.disk, int(e.From-1)
+// stored gives as many blocks from a height on as one answer holds.
+func (d *disk) stored(from chain.Height) []chain.Final {
+	first := int(from - 1)
 	if first < d.pruned || first >= len(d.finals) {
-		return
+		return nil
 	}
 	end, size := first, int64(0)
 	for ; end < len(d.finals) && end-first < message.MaxFinals && size < message.FinalsBytes; end++ {
 		size += d.finals[end].Block.Size()
 	}
-	n.send([]chain.MemberID{e.To}, &message.Finals{Blocks: d.finals[first:end:end]})
+	return d.finals[first:end:end]
+}
+
+func (n *node) serve(e replica.Serve) {
+	if blocks := n.disk.stored(e.From); len(blocks) > 0 {
+		n.send([]chain.MemberID{e.To}, &message.Finals{Blocks: blocks})
+	}
 }
 
 // crash stops the node. Of the writes on their way to the disk, any first few survive.

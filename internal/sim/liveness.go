@@ -20,6 +20,10 @@ type watch struct {
 	// progressAt is when the bound began to run, and round the highest then.
 	progressAt time.Duration
 	round      chain.Round
+	// calmAt is when the faults stopped, and idle counts the blocks since the last
+	// with a transaction.
+	calmAt time.Duration
+	idle   int
 }
 
 type runPhase int
@@ -46,7 +50,7 @@ func (w *world) release() {
 	if w.watch.holds--; w.watch.holds > 0 {
 		return
 	}
-	w.watch.phase = calm
+	w.watch.phase, w.watch.calmAt = calm, w.now
 	// The goal lies past every block that may have been final before now.
 	w.watch.goal = chain.Height(w.plan.Blocks) + 1
 	if w.now > 0 {
@@ -59,6 +63,9 @@ func (w *world) release() {
 	}
 	w.progress()
 	w.after(w.plan.RoundTimeout, w.checkProgress)
+	if w.besieged() {
+		w.checkSiege()
+	}
 }
 
 // witness is the node whose chain shows whether the run moves.
@@ -83,7 +90,7 @@ func (w *world) stored(n *node) {
 	case !n.honest():
 	case wt.phase == calm && height > wt.height:
 		w.progress()
-		if wt.height = height; height >= wt.goal {
+		if wt.height = height; height >= wt.goal && w.now >= wt.calmAt+w.plan.Siege {
 			wt.phase, w.result.Blocks = settling, int(height-1)
 			w.after(0, w.checkSettled)
 		}
@@ -108,7 +115,11 @@ func (w *world) checkSettled() {
 		return
 	}
 	wt.phase = lingering
-	w.after(w.plan.Linger, func() { w.over = true })
+	if w.besieged() {
+		w.after(w.plan.Linger, w.awaitRest)
+	} else {
+		w.after(w.plan.Linger, func() { w.over = true })
+	}
 }
 
 // bound is how long sound voters may take over a block: the round that they are
@@ -149,7 +160,7 @@ func (w *world) checkProgress() {
 		// A transaction may have to be passed on by a node that did not take it in.
 		bound *= 2
 	}
-	if w.now-w.watch.progressAt <= bound {
+	if !measure(w, Commits, w.now-w.watch.progressAt, bound) {
 		w.after(w.plan.RoundTimeout, w.checkProgress)
 		return
 	}

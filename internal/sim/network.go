@@ -169,7 +169,7 @@ func (n *node) receive(from *node, p *parcel) {
 	n.w.traceDelivery(from, n, p)
 	n.w.digest.add(int64(from.index), p.bytes)
 	if n.misbehaves() {
-		if n.sendAll(n.byzantine.Hear(p.message)); n.byzantine.Ignores(p.message) {
+		if n.sendAll(n.byzantine.Hear(n.nameOf(from), p.message)); n.byzantine.Ignores(p.message) {
 			return
 		}
 	}

@@ -30,6 +30,8 @@ type node struct {
 	signed signed
 	uplink uplink
 	afflictions
+	// behindAt is when a siege last saw it behind the chain.
+	behindAt time.Duration
 
 	// life counts crashes; what was due in an earlier life never happens.
 	life int
@@ -81,11 +83,14 @@ func (n *node) start() {
 	}, from)
 	n.seat()
 	n.answer(0, replica.Tick{})
+	if n.byzantine != nil {
+		n.volunteer()
+	}
 }
 
 func (n *node) seat() {
 	if n.byzantine != nil {
-		n.byzantine.Seat(n.state.Members.Find(n.signer.Key()), n.state.LineupWith(n.disk.execution.Updates))
+		n.byzantine.Seat(n.state, n.state.LineupWith(n.disk.execution.Updates))
 	}
 }
 

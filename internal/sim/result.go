@@ -32,6 +32,7 @@ type Result struct {
 	// Latencies are from each write to its receipt, the shortest first.
 	Latencies []time.Duration
 	Paths     map[Path]int
+	Harm      Harm
 	// Took is when the run ended.
 	Took   time.Duration
 	Steps  int64
@@ -103,6 +104,9 @@ const (
 	BadRead         Checker = "bad read"
 	Unbounded       Checker = "unbounded queue"
 	Stall           Checker = "stall"
+	LeftBehind      Checker = "honest node left behind"
+	Blamed          Checker = "honest member blamed"
+	Restless        Checker = "idle chain never rests"
 	Panic           Checker = "panic"
 )
 

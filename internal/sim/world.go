@@ -96,6 +96,11 @@ func (w *world) corrupt(plan *scenario.Byzantine) {
 				holder := w.holder(id)
 				return holder != nil && plan.Victim(holder.key)
 			},
+			Accomplice: func(id chain.MemberID) bool {
+				holder := w.holder(id)
+				return holder != nil && !holder.honest()
+			},
+			Now: func() time.Duration { return w.now }, Stored: n.disk.stored,
 			Confidant: func(id chain.MemberID) bool {
 				holder := w.holder(id)
 				return holder != nil && slices.Contains(plan.Confidants, holder.key)

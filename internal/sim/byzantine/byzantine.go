@@ -2,6 +2,9 @@
 // replica, and this package sits between that replica and the world: it changes
 // what is sent, and adds to it. No honest code knows of it.
 //
+// Behaviours are attacks that have a name. Moves (moves.go, kinds.go) know of no
+// attack: they bend each kind of message in every way, and a search combines them.
+//
 // A Member holds its own signer and no other, so it can forge nothing.
 package byzantine
 
@@ -14,6 +17,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/core"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/protocol"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
@@ -27,8 +31,14 @@ type Member struct {
 	// Victim reports whether the member picks on another, and Confidant whether
 	// it shows that one what it withholds.
 	Victim, Confidant func(chain.MemberID) bool
+	// Accomplice reports whether a peer is faulty too.
+	Accomplice func(chain.MemberID) bool
+	Now        func() time.Duration
+	// Stored gives the blocks with which the node would answer a Sync.
+	Stored func(from chain.Height) []chain.Final
 
 	self   chain.MemberID
+	state  *standing.State
 	lineup *protocol.Lineup
 	// What it has seen and done at the lineup's height.
 	blocks  []chain.Hash
@@ -38,6 +48,13 @@ type Member struct {
 
 	heard []message.Message
 	posts []Post
+
+	// What its moves go by.
+	past      map[scenario.MessageKind][]message.Message
+	successor chain.MemberID // leads after its last block
+	answered  message.Message
+	paidUntil time.Duration
+	junkSeq   message.BatchSeq
 }
 
 // Post is a message to send after a delay.
@@ -48,7 +65,12 @@ type Post struct {
 }
 
 // Seat tells the member of the height that its replica is about to decide.
-func (m *Member) Seat(self chain.MemberID, lineup *protocol.Lineup) {
+func (m *Member) Seat(state *standing.State, lineup *protocol.Lineup) {
+	self := state.Members.Find(m.Signer.Key())
+	if m.state == nil {
+		m.successor = lineup.Leader(1)
+	}
+	m.state = state
 	m.self, m.lineup, m.blocks, m.tally = self, lineup, nil, core.NewTally(&lineup.Lineup)
 	m.backed, m.forgery = map[backing]bool{}, map[chain.Round]*message.Proposal{}
 }
@@ -66,27 +88,38 @@ func (m *Member) Send(to []chain.MemberID, msg message.Message) []Post {
 	}
 	switch msg := msg.(type) {
 	case *message.Proposal:
+		if msg.Prepare.Signer == m.self && msg.Prepare.Height == m.state.Height && len(m.Plan.Moves) > 0 {
+			m.successor = m.state.Apply(&msg.Sketch.Head).LineupWith(chain.Updates{}).Leader(0)
+		}
 		m.propose(to, msg)
 	case *message.Timeout:
 		m.timeOut(to, msg)
 	default:
 		m.post(msg, to...)
 	}
-	return m.posts
+	return m.play(m.posts)
 }
 
 // Ignores reports whether the member keeps a message from its replica. One that
-// omits votes must not count them, or its certificates would show them.
+// omits votes must not count them, or its certificates would show them. Nor does
+// the replica get a request that the member has answered in its own way.
 func (m *Member) Ignores(msg message.Message) bool {
 	votes, ok := msg.(*message.Votes)
-	return ok && m.Plan.Does(scenario.OmitVotes) && m.Victim(votes.Votes[0].Signer)
+	return msg == m.answered || ok && m.Plan.Does(scenario.OmitVotes) && m.Victim(votes.Votes[0].Signer)
 }
 
 // Hear returns what the member sends of its own accord on getting a message.
-func (m *Member) Hear(msg message.Message) []Post {
-	m.posts = nil
-	if m.Plan.Does(scenario.Silent) || m.self == chain.Nobody {
+func (m *Member) Hear(from chain.MemberID, msg message.Message) []Post {
+	m.posts, m.answered = nil, nil
+	if m.Plan.Does(scenario.Silent) {
 		return nil
+	}
+	if len(m.Plan.Moves) > 0 {
+		m.remember(msg)
+		m.answer(from, msg)
+	}
+	if m.self == chain.Nobody {
+		return m.play(m.posts)
 	}
 	switch msg := msg.(type) {
 	case *message.Proposal:
@@ -101,7 +134,7 @@ func (m *Member) Hear(msg message.Message) []Post {
 	if m.Plan.Does(scenario.Replay) {
 		m.replay(msg)
 	}
-	return m.posts
+	return m.play(m.posts)
 }
 
 func (m *Member) post(msg message.Message, to ...chain.MemberID) {

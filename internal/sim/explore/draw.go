@@ -39,9 +39,12 @@ func (sp Space) Draw(seed int64) (scenario.Scenario, error) {
 	d.Blocks = 1 + d.dice.IntN(6)
 	d.members(most)
 	d.machines()
-	if d.chance(30) {
+	switch {
+	case sp.Siege:
+		d.siege()
+	case d.chance(30):
 		d.ambush()
-	} else {
+	default:
 		d.mishaps()
 	}
 	if sp.Vary != nil {

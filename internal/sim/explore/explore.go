@@ -1,5 +1,6 @@
-// Package explore searches for forks and stalls. It draws scenarios from seeds,
-// runs them on all cores, and shrinks the first that fails.
+// Package explore searches for forks, stalls and framed members. It draws scenarios
+// from seeds, runs them on all cores, varies the sieges that do the most harm, and
+// shrinks the first that fails.
 package explore
 
 import (
@@ -25,6 +26,8 @@ type Campaign struct {
 	Options sim.Options
 	// Progress is told how many runs are done, by one goroutine at a time.
 	Progress func(done int)
+	// Until may end the campaign early. It is asked after each generation.
+	Until func(*Report) bool
 }
 
 // Space is what scenarios are drawn from.
@@ -34,6 +37,9 @@ type Space struct {
 	Settings map[string]int64
 	// MaxNodes is the most founders; zero means DefaultMaxNodes.
 	MaxNodes int
+	// Siege draws sieges by the general adversary, in place of mishaps and ambushes.
+	// A campaign then also varies those that did the most harm.
+	Siege bool
 	// Vary may add to each scenario what only one protocol knows of, such as
 	// requests to its agents.
 	Vary func(s *scenario.Scenario, dice *rand.Rand)
@@ -56,37 +62,57 @@ type Report struct {
 	// Forks counts the runs that forked, within the bound or not.
 	Forks int
 	// Paths counts the runs that reached each.
-	Paths  map[sim.Path]int
+	Paths map[sim.Path]int
+	// Harm is the most that any run that passed did.
+	Harm   sim.Harm
 	Digest chain.Hash
 }
 
 // Failure is a run with a violation.
 type Failure struct {
-	Seed int64
+	// Seed is the run's place in its campaign. It draws the scenario, unless that
+	// is a variation of an earlier one.
+	Seed     int64
+	Scenario scenario.Scenario
 	sim.Violation
 }
 
 func (f Failure) String() string { return fmt.Sprintf("seed %d: %s", f.Seed, f.Violation) }
 
-// stride is how many results are held before they are added to the report.
-const stride = 512
+// generation is how many runs are made before their results are looked at.
+const generation = 128
 
 // Run returns an error only if a scenario cannot run at all, or ctx ends.
 func (c Campaign) Run(ctx context.Context) (*Report, error) {
 	report := &Report{Paths: map[sim.Path]int{}}
-	for report.Runs < c.Runs {
-		results, err := c.runFrom(ctx, report.Runs, min(stride, c.Runs-report.Runs))
+	var worst worst
+	for report.Runs < c.Runs && (c.Until == nil || !c.Until(report)) {
+		if report.Runs%era == 0 {
+			clear(worst[:])
+		}
+		plans := make([]scenario.Scenario, min(generation, c.Runs-report.Runs))
+		for i := range plans {
+			var err error
+			if plans[i], err = worst.next(c.Space, c.Seed+int64(report.Runs+i)); err != nil {
+				return nil, err
+			}
+		}
+		results, err := c.runAll(ctx, report.Runs, plans)
 		if err != nil {
 			return nil, err
 		}
-		for _, r := range results {
-			report.add(c.Seed+int64(report.Runs), r)
+		for i, r := range results {
+			report.add(c.Seed+int64(report.Runs), plans[i], r)
+			if c.Siege && r.Outcome() == sim.Passed {
+				worst.add(plans[i], r.Harm)
+			}
 		}
 	}
 	return report, nil
 }
 
-func (c Campaign) runFrom(ctx context.Context, first, count int) ([]*sim.Result, error) {
+func (c Campaign) runAll(ctx context.Context, first int, plans []scenario.Scenario) ([]*sim.Result, error) {
+	count := len(plans)
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	results, todo := make([]*sim.Result, count), make(chan int, count)
@@ -100,9 +126,9 @@ func (c Campaign) runFrom(ctx context.Context, first, count int) ([]*sim.Result,
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
 			for i := range todo {
-				r, err := c.runOne(ctx, c.Seed+int64(first+i))
+				r, err := sim.Run(ctx, plans[i], c.Options)
 				if err != nil {
-					cancel(err)
+					cancel(fmt.Errorf("seed %d: %w", plans[i].Seed, err))
 					return
 				}
 				mu.Lock()
@@ -117,19 +143,7 @@ func (c Campaign) runFrom(ctx context.Context, first, count int) ([]*sim.Result,
 	return results, context.Cause(ctx)
 }
 
-func (c Campaign) runOne(ctx context.Context, seed int64) (*sim.Result, error) {
-	s, err := c.Draw(seed)
-	if err != nil {
-		return nil, err
-	}
-	r, err := sim.Run(ctx, s, c.Options)
-	if err != nil {
-		return nil, fmt.Errorf("seed %d: %w", seed, err)
-	}
-	return r, nil
-}
-
-func (p *Report) add(seed int64, r *sim.Result) {
+func (p *Report) add(seed int64, s scenario.Scenario, r *sim.Result) {
 	p.Runs++
 	p.Blocks += len(r.Chain)
 	p.Digest = chain.Sum(slices.Concat(p.Digest[:], r.Digest[:]))
@@ -142,10 +156,13 @@ func (p *Report) add(seed int64, r *sim.Result) {
 	switch r.Outcome() {
 	case sim.Passed:
 		p.Passed++
+		for d, harm := range r.Harm {
+			p.Harm[d] = max(p.Harm[d], harm)
+		}
 	case sim.OutsideBound:
 		p.Outside = append(p.Outside, seed)
 	case sim.Violated:
 		first := slices.IndexFunc(r.Violations, sim.Violation.Counts)
-		p.Failures = append(p.Failures, Failure{seed, r.Violations[first]})
+		p.Failures = append(p.Failures, Failure{seed, s, r.Violations[first]})
 	}
 }

@@ -96,6 +96,15 @@ func simpler(s scenario.Scenario) (list []scenario.Scenario) {
 			cut(func(c *S) { c.Byzantine[i].Behaviours = slices.Delete(slices.Clone(b.Behaviours), j, j+1) })
 		}
 		cut(func(c *S) { c.Byzantine[i].Victims = nil })
+		for j := range b.Moves {
+			cut(func(c *S) { c.Byzantine[i].Moves = slices.Delete(slices.Clone(b.Moves), j, j+1) })
+		}
+		for j := range b.Moves {
+			cut(func(c *S) {
+				c.Byzantine[i].Moves = slices.Clone(b.Moves)
+				c.Byzantine[i].Moves[j].Spares = 0
+			})
+		}
 	}
 	for i, f := range s.Faults {
 		for j := 0; len(f.Nodes) > 1 && j < len(f.Nodes); j++ {

@@ -89,6 +89,7 @@ func (r *review) members() {
 	}
 	within(r, "blocks", r.Blocks, 1, 10_000_000)
 	within(r, "linger", r.Linger, 0, longest)
+	within(r, "siege", r.Siege, 0, longest)
 	within(r, "patience", r.Patience, 0, longest)
 	within(r, "round_timeout", r.RoundTimeout, time.Millisecond, time.Hour)
 	within(r, "heal.at", r.Heal.At, 0, longest)
@@ -184,14 +185,20 @@ func (r *review) fault(at string, f *Fault) {
 }
 
 func (r *review) adversaries() {
-	listed := map[Node]bool{}
+	listed, founders := map[Node]bool{}, 0
 	for i, b := range r.Byzantine {
 		at := fmt.Sprintf("byzantine.%d.", i)
 		r.nodes(at+"node", r.Keys(), b.Node)
 		r.require(!listed[b.Node], at+"node", "node %d is listed twice; put all that it does in one entry", b.Node)
 		listed[b.Node] = true
-		r.require(len(listed) < r.Nodes, at+"node", "%d Byzantine nodes leave no honest founder to check", len(listed))
-		r.require(len(b.Behaviours) > 0, at+"does", "say what the node does: any of %v", Behaviours())
+		if int(b.Node) < r.Nodes {
+			founders++
+		}
+		r.require(founders < r.Nodes, at+"node", "%d Byzantine nodes leave no honest founder to check", founders)
+		r.require(len(b.Behaviours)+len(b.Moves) > 0, at+"does", "say what the node does: give it moves, or any of %v", Behaviours())
+		for j := range b.Moves {
+			r.move(fmt.Sprintf("%smoves.%d.", at, j), &b.Moves[j])
+		}
 		for _, what := range b.Behaviours {
 			oneOf(r, at+"does", what, Behaviours())
 		}
@@ -201,6 +208,20 @@ func (r *review) adversaries() {
 		within(r, at+"at", b.At, 0, longest)
 		within(r, at+"for", b.For, 0, longest)
 		within(r, at+"by", b.By, 0, time.Hour)
+	}
+}
+
+func (r *review) move(at string, m *Move) {
+	oneOf(r, at+"on", m.On, MessageKinds())
+	oneOf(r, at+"do", m.Do, Tricks())
+	if m.To != "" {
+		oneOf(r, at+"to", m.To, Audiences())
+	}
+	within(r, at+"way", m.Way, 0, 1_000_000)
+	if m.Do.Timed() {
+		within(r, at+"by", m.By, time.Millisecond, time.Hour)
+	} else {
+		r.require(m.By == 0, at+"by", "%s takes no time; by is for %s, %s and %s", m.Do, Hold, Repeat, Volunteer)
 	}
 }
 

@@ -46,6 +46,11 @@ func (s *Scenario) lowerWords() {
 		for i := range b.Behaviours {
 			lower(&b.Behaviours[i])
 		}
+		for i := range b.Moves {
+			lower(&b.Moves[i].On)
+			lower(&b.Moves[i].Do)
+			lower(&b.Moves[i].To)
+		}
 	}
 }
 
@@ -56,12 +61,12 @@ func (s *Scenario) TOML() string {
 	var out strings.Builder
 	base := Default()
 	base.Version, base.Protocol = 0, ""
-	putTable(&out, reflect.ValueOf(*s), reflect.ValueOf(base))
+	putTable(&out, "", reflect.ValueOf(*s), reflect.ValueOf(base))
 	return out.String()
 }
 
 // putTable relies on a struct's plain fields coming before its tables.
-func putTable(out *strings.Builder, table, base reflect.Value) {
+func putTable(out *strings.Builder, path string, table, base reflect.Value) {
 	for i := range table.NumField() {
 		key, v := table.Type().Field(i).Tag.Get("toml"), table.Field(i)
 		list := v.Kind() == reflect.Slice || v.Kind() == reflect.Map
@@ -69,7 +74,7 @@ func putTable(out *strings.Builder, table, base reflect.Value) {
 		case list && v.Len() == 0 || reflect.DeepEqual(v.Interface(), base.Field(i).Interface()):
 		case v.Kind() == reflect.Struct:
 			fmt.Fprintf(out, "\n[%s]\n", key)
-			putTable(out, v, base.Field(i))
+			putTable(out, key+".", v, base.Field(i))
 		case v.Kind() == reflect.Map:
 			fmt.Fprintf(out, "\n[%s]\n", key)
 			settings := v.Interface().(map[string]int64)
@@ -83,8 +88,8 @@ func putTable(out *strings.Builder, table, base reflect.Value) {
 				node.SetInt(-1)
 			}
 			for j := range v.Len() {
-				fmt.Fprintf(out, "\n[[%s]]\n", key)
-				putTable(out, v.Index(j), blank)
+				fmt.Fprintf(out, "\n[[%s%s]]\n", path, key)
+				putTable(out, key+".", v.Index(j), blank)
 			}
 		default:
 			fmt.Fprintf(out, "%s = %s\n", key, spell(v))

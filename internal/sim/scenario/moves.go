@@ -46,6 +46,9 @@ const (
 // Tricks lists every trick.
 func Tricks() []Trick { return []Trick{Drop, Hold, Old, Partial, Repeat, Useless, Falsify, Volunteer} }
 
+// Timed reports whether the trick needs Move.By.
+func (t Trick) Timed() bool { return t == Hold || t == Repeat || t == Volunteer }
+
 // Audience is some of a message's recipients.
 type Audience string
 
@@ -54,7 +57,7 @@ const (
 	Everyone   Audience = "everyone"
 	Victims    Audience = "victims"
 	Others     Audience = "others"
-	NextLeader Audience = "next-leader" // whoever leads the coming round or height
+	NextLeader Audience = "next-leader" // whoever leads the height after its own last block
 )
 
 // Audiences lists every audience.

@@ -48,7 +48,10 @@ type Scenario struct {
 	// Blocks is the least that the run commits. It also outlasts its faults.
 	Blocks int `toml:"blocks"`
 	// Linger is how long the network is left idle at the end.
-	Linger       time.Duration `toml:"linger"`
+	Linger time.Duration `toml:"linger"`
+	// Siege is for how long, once the faults have ended, the Byzantine must be unable
+	// to leave an honest node behind or get it blamed. It needs a timely network.
+	Siege        time.Duration `toml:"siege"`
 	RoundTimeout time.Duration `toml:"round_timeout"`
 	// Patience is added to the bound within which a commit must come.
 	Patience       time.Duration `toml:"patience"`

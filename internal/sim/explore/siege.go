@@ -1,0 +1,92 @@
+package explore
+
+import (
+	"slices"
+	"time"
+
+	"github.com/renown-bft/renown/internal/sim/scenario"
+)
+
+// siege sets the faulty on one victim for a whole run, with a few moves on each of
+// a few kinds of message, on a network that is otherwise timely. It knows no attack.
+func (d *draft) siege() {
+	net, load := &d.Network, &d.Load
+	net.Latency, net.Jitter, net.Regions = d.millis(5, 35), pick(d, 0, d.millis(1, 5)), nil
+	d.Costs.Sync = min(d.Costs.Sync, 2*time.Millisecond)
+	d.Siege, d.horizon = d.millis(4000, 7000), d.millis(500, 3000)
+	load.Pause = pick(d, 0, d.millis(100, 600), d.millis(100, 600), d.millis(600, 2000))
+	// A few such blocks fill an answer to Sync, as hundreds do on a fast chain.
+	if base := scenario.Default(); d.chance(15) {
+		load.Clients, load.Burst, load.TxBytes, load.Pause = 1, 1, 512<<10, load.Pause/8
+		d.BlockBytes, d.MempoolBytes = base.BlockBytes, base.MempoolBytes
+	}
+
+	d.corrupt(slices.DeleteFunc(scenario.Behaviours(), func(b scenario.Behaviour) bool { return b == scenario.Silent })...)
+	if len(d.Byzantine) == 0 || d.chance(15) {
+		d.Byzantine = append(d.Byzantine, scenario.Byzantine{Node: scenario.Node(d.Nodes)})
+		d.Spares = 1
+	}
+	victim, moves, named := d.honestFounder(), d.moves(), d.chance(20)
+	for i := range d.Byzantine {
+		b := &d.Byzantine[i]
+		if b.Victims, b.Moves = []scenario.Node{victim}, moves; !named {
+			b.Behaviours = nil
+		}
+	}
+	if d.chance(40) {
+		kinds := []scenario.FaultKind{scenario.Crash, scenario.Partition, scenario.Pause, scenario.Wipe, scenario.Restore}
+		d.Faults = []scenario.Fault{{Kind: pick(d, kinds...), Nodes: []scenario.Node{victim}, At: d.instant(), For: d.millis(100, 2500)}}
+	}
+}
+
+func (d *draft) honestFounder() scenario.Node {
+	for {
+		n := scenario.Node(d.dice.IntN(d.Nodes))
+		if !slices.ContainsFunc(d.Byzantine, func(b scenario.Byzantine) bool { return b.Node == n }) {
+			return n
+		}
+	}
+}
+
+// moves mostly aims at one audience, as an attacker with a plan would.
+func (d *draft) moves() (moves []scenario.Move) {
+	aim, share := d.audience(), pick(d, 15, 30, 60)
+	for len(moves) == 0 {
+		for _, kind := range scenario.MessageKinds() {
+			if !d.chance(share) {
+				continue
+			}
+			for range 1 + d.dice.IntN(2) {
+				moves = append(moves, d.move(kind, aim))
+			}
+		}
+	}
+	return moves
+}
+
+func (d *draft) audience() scenario.Audience {
+	return pick(d, scenario.Victims, scenario.Victims, scenario.NextLeader, scenario.Everyone, scenario.Others)
+}
+
+func (d *draft) move(kind scenario.MessageKind, aim scenario.Audience) scenario.Move {
+	m := scenario.Move{On: kind, Do: pick(d, append(scenario.Tricks(), scenario.Drop, scenario.Falsify)...), To: aim}
+	if d.chance(25) {
+		m.To = d.audience()
+	}
+	if d.chance(20) {
+		m.Spares = pick[scenario.Chance](d, 10, 50, 90) * scenario.Percent
+	}
+	if m.Do.Timed() {
+		m.By = d.nearTimer()
+	} else if m.Do != scenario.Drop {
+		m.Way = d.dice.IntN(60)
+	}
+	return m
+}
+
+// nearTimer is a little short of a part of the round timeout, as every timer of a
+// replica is such a part.
+func (d *draft) nearTimer() time.Duration {
+	timer := d.RoundTimeout / pick[time.Duration](d, 1, 2, 2, 4, 8, 10, 20)
+	return max(timer-time.Duration(d.dice.IntN(4))*d.Network.Latency-d.millis(1, 10), 20*time.Millisecond)
+}
