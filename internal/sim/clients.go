@@ -81,8 +81,9 @@ func (w *world) newClient(once bool) *client {
 }
 
 func (w *world) newWrite(c *client, key, value string) {
-	tx := []byte(key + "=" + value)
-	tx = append(tx, bytes.Repeat([]byte(" "), max(int(w.plan.Load.TxBytes)-len(tx), 0))...)
+	text := key + "=" + value
+	tx := bytes.Repeat([]byte(" "), max(int(w.plan.Load.TxBytes), len(text)))
+	copy(tx, text)
 	wr := &write{client: c, tx: tx, hash: chain.Sum(tx), key: key, value: value, sentAt: w.now}
 	if len(c.open) > 0 {
 		wr.after = c.open[len(c.open)-1]

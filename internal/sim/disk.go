@@ -133,7 +133,11 @@ func (d *disk) stored(from chain.Height) []chain.Final {
 }
 
 func (n *node) serve(e replica.Serve) {
-	if blocks := n.disk.stored(e.From); len(blocks) > 0 {
+	switch blocks := n.disk.stored(e.From); {
+	case len(blocks) == 0:
+	case e.CertificateOnly:
+		n.send([]chain.MemberID{e.To}, &message.Certified{Certificate: blocks[0].Certificate})
+	default:
 		n.send([]chain.MemberID{e.To}, &message.Finals{Blocks: blocks})
 	}
 }

@@ -73,6 +73,7 @@ func (n *node) start() {
 	limits := mempool.DefaultLimits()
 	limits.Bytes = int64(w.plan.MempoolBytes)
 	from := d.resume(limits.Window)
+	from.Newborn = n.life == 0
 	if d.state != w.genesis {
 		from.State = w.reread(n, d.state)
 	}

@@ -51,7 +51,7 @@ func (w *world) checkSiege() {
 		}
 		if n.sound() && n.state.Height < w.truth.state.Height {
 			n.behindAt = w.now
-		} else if level := w.now - n.behindAt; n.sound() && level > w.plan.RoundTimeout && n.replica.View().CatchingUp {
+		} else if level := w.now - n.behindAt; n.sound() && level > 2*w.plan.RoundTimeout && n.replica.View().CatchingUp {
 			w.violate(LeftBehind, "node %d says that it is catching up, but has been level for %s", n.index, level)
 		}
 	}

@@ -1,160 +1,212 @@
 package replica
 
 import (
-	"maps"
+	"cmp"
 	"slices"
+	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/protocol"
 )
 
-// catchUp is the fetching of final blocks from peers that seem to be ahead.
-// What a peer claims only decides who is asked; every block proves itself.
+// catchUp is the asking for final blocks, of peers that claim to be ahead.
+//
+// No peer ever keeps the job. Each request goes to the next one in turn, and while
+// no answer comes, twice as many are asked as have been. So a peer that lies, drips
+// or stays silent costs one short wait each time round, whatever it claims.
 type catchUp struct {
-	claims map[chain.MemberID]chain.Height // the height that each is deciding
-	top    chain.Height
-
-	// source was asked last. While asking, the timer is its deadline; before,
-	// the timer gives the height in graceAt time to be decided the usual way.
-	source  chain.MemberID
-	asking  bool
-	graceAt chain.Height
-	// streak says that the source's last answer was a full one.
-	streak bool
-	// blind says that the next blocks have signers that are not known yet.
-	blind bool
-	// welcome are those whose blocks were asked for, here or by fetch.
-	welcome map[chain.MemberID]bool
-
-	ahead []synced // consecutive, from the height to decide
-	bytes int64
+	sources map[chain.MemberID]*source
+	top     chain.Height // the highest claim
+	// asked are the requests since the last answer, and turn is the lot of the last peer asked.
+	asked map[chain.MemberID]request
+	turn  uint64
+	// movedAt is when the chain last moved here without catching up.
+	movedAt time.Duration
+	// behindUntil is how long the last full answer shows that more is to come.
+	behindUntil time.Duration
 }
 
-type synced struct {
-	chain.Final
-	source chain.MemberID
-	size   int64
+// source is a peer that has said which height it is deciding.
+type source struct {
+	claim chain.Height
+	// mark is its oldest claim that this node has yet to reach, and since is when that came.
+	mark  chain.Height
+	since time.Duration
+	// took is the time of its last full answer; 0 if it has given none.
+	took time.Duration
+}
+
+type request struct {
+	from chain.Height
+	at   time.Duration
 }
 
 func newCatchUp() catchUp {
-	return catchUp{claims: map[chain.MemberID]chain.Height{}, source: chain.Nobody, welcome: map[chain.MemberID]bool{}}
+	return catchUp{sources: map[chain.MemberID]*source{}, asked: map[chain.MemberID]request{}}
 }
 
-func (c *catchUp) claim(peer chain.MemberID, h chain.Height) {
-	if h > c.claims[peer] {
-		c.claims[peer], c.top = h, max(c.top, h)
+// claim notes that a peer says it is deciding a height.
+func (r *Replica) claim(peer chain.MemberID, h chain.Height) {
+	c := &r.sync
+	if h <= r.lacking() || peer == r.peers.self {
+		return
+	}
+	s := c.sources[peer]
+	if s == nil {
+		s = &source{}
+		c.sources[peer] = s
+	}
+	s.claim, c.top = max(s.claim, h), max(c.top, h)
+	if due := r.dueToAsk(s); len(c.asked) == 0 {
+		r.timers[syncTimer] = min(r.timers[syncTimer], due)
 	}
 }
 
 // doubt forgets a peer's claim until it makes another.
 func (c *catchUp) doubt(peer chain.MemberID) {
-	delete(c.claims, peer)
+	delete(c.sources, peer)
+	delete(c.asked, peer)
 	c.top = 0
-	for _, h := range c.claims {
-		c.top = max(c.top, h)
-	}
-	if peer == c.source {
-		c.asking, c.streak = false, false
+	for _, s := range c.sources {
+		c.top = max(c.top, s.claim)
 	}
 }
 
-func (c *catchUp) hasRoom() bool {
-	return len(c.ahead) <= message.MaxFinals && c.bytes <= 2*message.FinalsBytes
+// dueToAsk leaves a claim a little time to be reached the usual way, if it can be.
+func (r *Replica) dueToAsk(s *source) time.Duration {
+	next := r.lacking()
+	if s.mark <= next {
+		s.mark, s.since = s.claim, r.now.Elapsed
+	}
+	if s.claim-next >= lookahead {
+		return r.now.Elapsed
+	}
+	return max(s.since, r.sync.movedAt) + r.cfg.RoundTimeout/10
 }
 
 // catchUp asks for the next final blocks, if some peer claims to have them.
 func (r *Replica) catchUp() {
-	c := &r.sync
-	r.dropPassed()
-	next := r.state.Height + chain.Height(len(c.ahead))
-	c.blind = c.blind && (len(c.ahead) > 0 || r.height == nil)
-	switch {
-	case c.asking || c.blind || !c.hasRoom():
-		return
-	case c.top <= next:
-		c.streak, c.graceAt, r.timers[syncTimer] = false, 0, never
-		return
-	case c.streak || c.top-next >= lookahead:
-	case r.height == nil || r.height.final != nil:
-		return
-	case c.graceAt != r.state.Height:
-		c.graceAt = r.state.Height
-		r.after(syncTimer, r.cfg.RoundTimeout/10)
-		return
-	case r.timers.running(syncTimer):
+	c, now := &r.sync, r.now.Elapsed
+	next := r.lacking()
+	if c.top <= next {
+		clear(c.asked)
+		c.behindUntil, r.timers[syncTimer] = 0, never
 		return
 	}
-	if !c.streak || c.claims[c.source] <= next {
-		ahead := slices.DeleteFunc(slices.Sorted(maps.Keys(c.claims)), func(id chain.MemberID) bool { return c.claims[id] <= next })
-		turn, _ := slices.BinarySearch(ahead, c.source+1)
-		c.source = ahead[turn%len(ahead)]
-		r.notice(CatchingUp, c.source, nil)
+	if r.timers[syncTimer] > now && r.timers.running(syncTimer) || !r.takesFinals() {
+		return
 	}
-	c.asking, c.welcome[c.source] = true, true
-	r.send(&message.Sync{From: next}, c.source)
-	r.after(syncTimer, r.cfg.RoundTimeout/2)
+	if h := r.height; h == nil && len(r.proven.blocks) == 0 || h != nil && h.final != nil && !h.synced {
+		c.movedAt = now
+	}
+	for peer, q := range c.asked {
+		if now-q.at >= r.cfg.RoundTimeout {
+			c.doubt(peer)
+		}
+	}
+	var due []chain.MemberID
+	wake := now + r.syncPatience()
+	for peer, s := range c.sources {
+		if _, asked := c.asked[peer]; asked || s.claim <= next {
+			continue
+		}
+		if at := r.dueToAsk(s); at <= now {
+			due = append(due, peer)
+		} else {
+			wake = min(wake, at)
+		}
+	}
+	turn := c.turn
+	slices.SortFunc(due, func(a, b chain.MemberID) int { return cmp.Compare(r.lot(a)-turn-1, r.lot(b)-turn-1) })
+	for i, peer := range due[:min(len(due), max(len(c.asked), 1))] {
+		if i > 0 && r.askedAnHonestPeer() {
+			break
+		}
+		r.askForFinals(peer)
+		wake = now + r.syncPatience()
+	}
+	r.timers[syncTimer] = wake
 }
 
-func (r *Replica) onSyncDue() {
-	if r.sync.asking {
-		r.sync.doubt(r.sync.source)
+// lot orders peers in a way that they cannot know, so the faulty cannot line up.
+func (r *Replica) lot(peer chain.MemberID) uint64 { return protocol.Seed(r.cfg.Seed).Lot(peer) }
+
+func (r *Replica) askForFinals(peer chain.MemberID) {
+	c, next := &r.sync, r.lacking()
+	if r.now.Elapsed >= c.behindUntil {
+		r.notice(CatchingUp, peer, nil)
 	}
+	c.asked[peer], c.turn = request{next, r.now.Elapsed}, r.lot(peer)
+	r.send(&message.Sync{From: next}, peer)
 }
 
-func (r *Replica) dropPassed() {
+func (r *Replica) askedAnHonestPeer() bool {
+	members := r.peers.powers
+	var weight chain.Power
+	for peer := range r.sync.asked {
+		weight += members.Weight(peer)
+	}
+	return weight > members.Tolerated()
+}
+
+// syncPatience is how long to wait before more are asked. On a long way back it is
+// twice what the quickest peer takes, which no slow one can raise.
+func (r *Replica) syncPatience() time.Duration {
+	timeout, quickest := r.cfg.RoundTimeout, never
+	if r.askedAnHonestPeer() {
+		return timeout / 2
+	}
+	for _, s := range r.sync.sources {
+		if s.took > 0 {
+			quickest = min(quickest, s.took)
+		}
+	}
+	if quickest == never || r.now.Elapsed >= r.sync.behindUntil {
+		return timeout / 8
+	}
+	return min(max(2*quickest, timeout/50), timeout/2)
+}
+
+// maxHurried is how many are asked at once for the blocks that a leader lacks.
+const maxHurried = 8
+
+// hurry asks a voter that waits at a later height without delay: this node may be
+// the leader that it waits for, and must not depend on the last one.
+func (r *Replica) hurry(voter chain.MemberID) {
 	c := &r.sync
-	for len(c.ahead) > 0 && c.ahead[0].Certificate.Height < r.state.Height {
-		c.bytes -= c.ahead[0].size
-		c.ahead[0], c.ahead = synced{}, c.ahead[1:]
+	if _, asked := c.asked[voter]; !asked && len(c.asked) < maxHurried && !r.askedAnHonestPeer() && r.takesFinals() {
+		r.askForFinals(voter)
+		r.timers[syncTimer] = min(r.timers[syncTimer], r.now.Elapsed+r.syncPatience())
 	}
 }
 
 func (r *Replica) onFinals(from chain.MemberID, m *message.Finals) {
-	c := &r.sync
-	if !c.welcome[from] {
-		return
+	c, before := &r.sync, r.lacking()
+	size, err := r.prove(m.Blocks)
+	if err != nil {
+		r.drop(from, err)
 	}
-	delete(c.welcome, from)
-	r.dropPassed()
-	room, size := c.hasRoom(), int64(0)
-	for _, f := range m.Blocks {
-		s := synced{f, from, f.Block.Records.Overhead() + weighTxs(f.Block.Txs) + weighCertificate(f.Certificate)}
-		if size += s.size; room && f.Certificate.Height == r.state.Height+chain.Height(len(c.ahead)) {
-			c.ahead, c.bytes = append(c.ahead, s), c.bytes+s.size
-		}
-	}
-	if c.asking && from == c.source {
-		c.asking, c.graceAt, r.timers[syncTimer] = false, 0, never
-		// A source that drips blocks keeps its turn no longer than a silent one.
-		c.streak = len(m.Blocks) == message.MaxFinals || size >= message.FinalsBytes
-		c.blind = len(m.Blocks) == 0 && (len(c.ahead) > 0 || r.height == nil)
-		reached := len(m.Blocks) > 0 && m.Blocks[len(m.Blocks)-1].Certificate.Height < r.state.Height+chain.Height(len(c.ahead))
-		if !reached && !c.blind {
-			c.doubt(from)
-		}
+	full := len(m.Blocks) == message.MaxFinals || size >= message.FinalsBytes
+	if full && r.lacking() > before+1 {
+		c.behindUntil = r.now.Elapsed + r.cfg.RoundTimeout
 	}
 	if r.height != nil {
-		r.takeSynced()
+		r.takeProven()
 	}
-}
-
-// takeSynced decides the height by a fetched block, if its certificate holds.
-func (r *Replica) takeSynced() {
-	c, h := &r.sync, r.height
-	if r.dropPassed(); len(c.ahead) == 0 {
+	q, asked := c.asked[from]
+	if !asked {
 		return
 	}
-	s := c.ahead[0]
-	// By the block's own updates, so that a node whose application has diverged
-	// finds that out instead of blaming its peers.
-	if err := r.state.LineupWith(s.Block.Records.Updates).Final(s.Certificate); err != nil {
-		c.ahead, c.bytes = nil, 0
-		c.doubt(s.source)
-		r.drop(s.source, err)
-		return
+	if n := len(m.Blocks); err != nil || n == 0 || m.Blocks[0].Certificate.Height != q.from {
+		c.doubt(from)
+	} else if clear(c.asked); full {
+		c.sources[from].took = max(r.now.Elapsed-q.at, 1)
 	}
-	h.blocks[s.Certificate.Block], h.synced = s.Block, true
-	r.decide(s.Certificate)
+	if len(c.asked) == 0 {
+		r.timers[syncTimer] = never
+		r.catchUp()
+	}
 }
 
 // serve has the driver answer a peer from the stored blocks.
@@ -167,12 +219,30 @@ func (r *Replica) serve(to chain.MemberID, from chain.Height) {
 	}
 }
 
+// helpStraggler answers a timeout of a decided height with what decided it.
+func (r *Replica) helpStraggler(peer chain.MemberID, h chain.Height) {
+	if h == r.state.Height-1 && r.parent != nil {
+		r.send(&message.Certified{Certificate: r.parent}, peer)
+	} else if r.affords(peer, func() int64 { return 0 }) {
+		r.emit(Serve{To: peer, From: h, CertificateOnly: true})
+	}
+	r.send(&message.Status{Height: r.state.Height}, peer)
+}
+
 func (r *Replica) onStatus(from chain.MemberID, m *message.Status) {
-	r.sync.claim(from, m.Height)
-	if m.Height < r.state.Height {
+	r.claim(from, m.Height)
+	r.hearBearing(from, m.Height)
+	switch {
+	case m.Height < r.state.Height:
 		r.send(&message.Status{Height: r.state.Height}, from)
-	} else if h := r.height; h != nil && m.Waiting && m.Height == r.state.Height && h.lineup.Voters.Has(from) {
-		h.round.nudged = true
+	case !m.Waiting:
+	case m.Height == r.state.Height && r.height != nil:
+		r.noteWaiting(from)
+	default:
+		r.keepForLater(from, m.Height, m)
+		if m.Height > r.lacking() && r.state.Members.Has(from) && from != r.peers.self {
+			r.hurry(from)
+		}
 	}
 }
 
@@ -180,5 +250,6 @@ func (r *Replica) onStatus(from chain.MemberID, m *message.Status) {
 // that missed the last block of an idle chain finds out.
 func (r *Replica) heartbeat() {
 	r.send(&message.Status{Height: r.state.Height}, r.peers.next())
+	r.askBearings()
 	r.after(heartbeatTimer, r.cfg.RoundTimeout/2)
 }

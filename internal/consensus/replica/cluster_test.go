@@ -107,7 +107,11 @@ func (c *cluster) step(id chain.MemberID, event replica.Event) {
 			}
 			answers = append(answers, executed)
 		case replica.Serve:
-			c.post(id, &message.Finals{Blocks: c.finals[id][e.From-1:]}, e.To)
+			if blocks := c.finals[id][e.From-1:]; e.CertificateOnly {
+				c.post(id, &message.Certified{Certificate: blocks[0].Certificate}, e.To)
+			} else {
+				c.post(id, &message.Finals{Blocks: blocks}, e.To)
+			}
 		}
 	}
 	for _, answer := range answers {

@@ -78,6 +78,8 @@ type Screen struct{ Job *mempool.Job }
 type Serve struct {
 	To   chain.MemberID
 	From chain.Height
+	// CertificateOnly asks for a message.Certified of that one block instead.
+	CertificateOnly bool
 }
 
 // Evicted names pending transactions that the application kept leaving out.

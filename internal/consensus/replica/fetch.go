@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -21,6 +22,8 @@ type sketch struct {
 type fetch struct {
 	block chain.Hash
 	tries int
+	// asked counts the requests for all of it.
+	asked int
 }
 
 // learn notes a block's sketch. One try is all that a block gets, since a false
@@ -100,7 +103,7 @@ func (r *Replica) assemble() {
 }
 
 // fetch asks for the wanted block: first its source for the missing parts, then
-// each of its holders in turn for all of it.
+// its holders for all of it.
 func (r *Replica) fetch() {
 	h := r.height
 	hash, holders := r.wanted()
@@ -121,21 +124,41 @@ func (r *Replica) fetch() {
 		return
 	}
 	request := &message.Fetch{Height: r.state.Height, Block: hash}
-	var from chain.MemberID
+	var from []chain.MemberID
+	wait := r.cfg.RoundTimeout / 8
 	if partial && h.fetch.tries == 0 && s.source != r.peers.self {
-		from, request.Spans = s.source, r.missing(s)
-	} else {
-		others := slices.DeleteFunc(holders(), func(id chain.MemberID) bool { return id == r.peers.self })
-		if len(others) == 0 {
-			return
-		}
-		from = others[(max(int(r.peers.self), 0)+h.fetch.tries)%len(others)]
+		from, request.Spans = []chain.MemberID{s.source}, r.missing(s)
+	} else if from, wait = r.nextHolders(holders()); len(from) == 0 {
+		return
 	}
 	h.fetch.tries++
-	r.sync.welcome[from] = true
-	r.notice(Fetching, from, nil)
-	r.send(request, from)
-	r.after(fetchTimer, min(r.cfg.RoundTimeout/8*time.Duration(h.fetch.tries), r.cfg.RoundTimeout/2))
+	r.notice(Fetching, from[0], nil)
+	r.send(request, from...)
+	r.after(fetchTimer, wait)
+}
+
+// nextHolders chooses whom to ask for a whole block, and how long to wait for them: twice
+// as many each time until an honest one must be among them, and then one at a time.
+func (r *Replica) nextHolders(holders []chain.MemberID) (from []chain.MemberID, wait time.Duration) {
+	f, voters := &r.height.fetch, r.height.lineup.Voters
+	holders = slices.DeleteFunc(holders, func(id chain.MemberID) bool { return id == r.peers.self })
+	if len(holders) == 0 {
+		return nil, 0
+	}
+	slices.SortFunc(holders, func(a, b chain.MemberID) int { return cmp.Compare(r.lot(a), r.lot(b)) })
+	var weight chain.Power
+	for _, id := range holders[:min(f.asked, len(holders))] {
+		weight += voters.Weight(id)
+	}
+	enough := func() bool { return weight > voters.Tolerated() || f.asked >= len(holders) }
+	for most := f.asked + 1; len(from) == 0 || len(from) < most && !enough(); f.asked++ {
+		id := holders[f.asked%len(holders)]
+		from, weight = append(from, id), weight+voters.Weight(id)
+	}
+	if enough() {
+		return from, min(r.cfg.RoundTimeout/8*time.Duration(f.tries+1), r.cfg.RoundTimeout/2)
+	}
+	return from, r.cfg.RoundTimeout / 8
 }
 
 // missing notes which parts are not here, and returns their places in the block.

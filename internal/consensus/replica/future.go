@@ -58,30 +58,29 @@ func Obsolete(m message.Message, deciding chain.Height) bool {
 }
 
 // current reports whether a message is for the height in hand. Otherwise it
-// keeps it for later, or answers a timeout with the newest proof.
+// keeps it for later, or answers a timeout with the proof that its sender lacks.
 func (r *Replica) current(from chain.MemberID, h chain.Height, m message.Message) bool {
 	switch deciding := r.state.Height; {
 	case h == deciding && r.height != nil:
 		return true
 	case h >= deciding:
-		r.sync.claim(from, h)
-		if h < deciding+lookahead {
-			r.future.keep(h, early{Received{from, m}, weigh(m)}, len(r.peers.everyone))
-		}
+		r.claim(from, h)
+		r.keepForLater(from, h, m)
 		if h == deciding+1 && r.height != nil {
 			r.takeParent(m)
 		}
 	case !Obsolete(m, deciding):
-		if h == deciding-1 && r.parent != nil {
-			r.send(&message.Certified{Certificate: r.parent}, from)
-		}
-		r.send(&message.Status{Height: deciding}, from)
+		r.helpStraggler(from, h)
 	}
 	return false
 }
 
-func (f *future) keep(h chain.Height, e early, peers int) {
-	share, held := futureBytes/int64(peers), f.byPeer[e.From]
+func (r *Replica) keepForLater(from chain.MemberID, h chain.Height, m message.Message) {
+	if h >= r.state.Height+lookahead {
+		return
+	}
+	f, e := &r.future, early{Received{from, m}, weigh(m)}
+	share, held := futureBytes/int64(len(r.peers.everyone)), f.byPeer[e.From]
 	if held+e.size <= share || held < share && f.bytes < futureBytes {
 		f.byHeight[h] = append(f.byHeight[h], e)
 		f.byPeer[e.From] += e.size

@@ -15,11 +15,14 @@ type height struct {
 	lineup *protocol.Lineup
 	voter  *core.Voter
 	tally  *core.Tally
-	// signs is false for a follower, and for a voter that has signed at a later
-	// height and is fetching its data again.
+	// signs is false for a follower, for a voter that does not know yet how far the
+	// chain is, and for one that has signed at a later height and lost its data.
 	signs   bool
 	advises bool
 	round   *round
+	waiters waiters
+	// openedAt is when this node began the height, and parentAt the one before.
+	openedAt, parentAt time.Duration
 	// followUpAt is when a block is due without work; never if none is.
 	followUpAt time.Duration
 
@@ -49,7 +52,7 @@ func (r *Replica) startHeight() {
 	before := r.kept.Promise()
 	h := &height{
 		lineup: lineup, voter: core.NewVoter(&lineup.Lineup, before), tally: core.NewTally(&lineup.Lineup),
-		signs:   lineup.Voters.Has(self) && before.Height <= s.Height,
+		openedAt: r.now.Elapsed, parentAt: r.openedAt,
 		advises: slices.Contains(lineup.Advisers, self), followUpAt: never,
 		blocks: map[chain.Hash]*chain.Block{}, sketches: map[chain.Hash]*sketch{},
 		proposed: map[chain.Round]bool{}, saved: map[chain.Hash]bool{},
@@ -60,21 +63,21 @@ func (r *Replica) startHeight() {
 	} else if r.cfg.EmptyBlocks > 0 {
 		h.followUpAt = r.now.Elapsed + r.cfg.EmptyBlocks
 	}
-	r.height = h
+	r.height, r.openedAt = h, h.openedAt
 	r.openRound()
-	if before.Height == s.Height && h.signs {
+	if before.Height == s.Height {
 		for _, b := range r.keptBlocks {
 			h.blocks[b.Hash()], h.saved[b.Hash()] = b, true
 		}
 		r.keptBlocks = nil
-		r.onSaved(r.kept)
 	}
+	r.takeSeat()
 	r.pruneRecords()
 	r.answerLate()
 	if r.agent != nil && s.Members.Has(self) {
 		r.agent.OnHeight(s.Position(), s.Protocol)
 	}
-	r.takeSynced()
+	r.takeProven()
 	r.replayFuture()
 }
 
@@ -96,8 +99,11 @@ func (r *Replica) finish() {
 		r.emit(Halt{Reason: err})
 		return
 	}
-	if h.lineup.Voters.Has(r.peers.self) && !h.synced {
-		r.tellFollowers(h, block)
+	if !h.synced {
+		r.sync.movedAt = r.now.Elapsed
+		if h.lineup.Voters.Has(r.peers.self) {
+			r.tellFollowers(h, block)
+		}
 	}
 	before := r.state
 	r.state, r.parent = before.Apply(&block.Head), h.final
@@ -135,7 +141,7 @@ func (r *Replica) onExecuted(e chain.Execution) {
 	}
 	// While the next block is at hand, a recheck would be outdated at once, and
 	// its cost for every block would keep a loaded node from ever catching up.
-	if r.dropPassed(); len(r.sync.ahead) == 0 {
+	if r.lacking() == r.state.Height {
 		if job := r.pool.Recheck(); job != nil {
 			r.rechecking = true
 			r.emit(Screen{Job: job})

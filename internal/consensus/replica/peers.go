@@ -13,6 +13,7 @@ import (
 // effects keep them.
 type peers struct {
 	self      chain.MemberID
+	powers    chain.Voters
 	members   []chain.MemberID
 	observers []chain.MemberID // linked, and not members
 	everyone  []chain.MemberID
@@ -51,7 +52,8 @@ func (p *peers) next() chain.MemberID {
 // regroup follows a change of the roster, or of the linked observers.
 func (r *Replica) regroup() {
 	p, roster := &r.peers, r.state.Members
-	p.self, p.members = roster.Find(r.cfg.Signer.Key()), roster.Voters().IDs()
+	p.self, p.powers = roster.Find(r.cfg.Signer.Key()), roster.Voters()
+	p.members = p.powers.IDs()
 	p.observers = slices.DeleteFunc(slices.Sorted(maps.Keys(p.linked)), roster.Has)
 	p.everyone = slices.Concat(p.members, p.observers)
 	r.pool.Share(p.members)

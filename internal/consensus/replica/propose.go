@@ -2,7 +2,6 @@ package replica
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/message"
@@ -33,9 +32,7 @@ func (r *Replica) propose() {
 			return
 		}
 	}
-	// A voter that waits holds work that this node has paused or never got. Even an
-	// empty block answers it; otherwise anyone could frame a leader by withholding work.
-	if len(bound) == 0 && !r.rechecking && (h.round.nudged || r.dueAt() <= r.now.Elapsed) {
+	if len(bound) == 0 && !r.rechecking && (r.dueAt() <= r.now.Elapsed || r.summoned()) {
 		r.build()
 	}
 }
@@ -45,7 +42,7 @@ func (r *Replica) build() {
 	params := s.ParamsWith(r.execution.Updates)
 	head := &chain.Head{
 		Header: chain.Header{
-			Height: s.Height, Time: max(r.now.Wall, s.Time.Add(time.Microsecond)), Round: rd.number, Leader: r.peers.self,
+			Height: s.Height, Time: r.stamp(), Round: rd.number, Leader: r.peers.self,
 			Parent: s.Parent, StateHash: s.Hash(), AppHash: r.execution.AppHash, ResultsHash: r.execution.ResultsHash,
 		},
 		Records: chain.Records{Parent: r.parent.Bare(), Updates: r.execution.Updates},

@@ -84,9 +84,17 @@ func (r *Replica) holdEvidence(e chain.Evidence, own bool) bool {
 	if r.records.evidence[e.Vote.Signer] != nil || r.state.CheckEvidence(&e) != nil || !r.fits(chain.EvidenceBytes) {
 		return false
 	}
-	r.records.evidence[e.Vote.Signer] = &waiting[chain.Evidence]{record: e, work: true, own: own, sentAt: r.now.Elapsed}
-	r.records.work++
+	w := &waiting[chain.Evidence]{record: e, work: r.firstOffence(&e), own: own, sentAt: r.now.Elapsed}
+	if r.records.evidence[e.Vote.Signer] = w; w.work {
+		r.records.work++
+	}
 	return true
+}
+
+// firstOffence reports whether evidence calls for a block. More against the same member
+// only rides along, or it could keep the chain busy by convicting itself at every height.
+func (r *Replica) firstOffence(e *chain.Evidence) bool {
+	return r.state.Attendance(e.Vote.Signer).Offence == 0
 }
 
 func (r *Replica) holdStatement(s chain.Statement, work, own bool) bool {
@@ -115,7 +123,12 @@ func (r *Replica) pruneRecords() {
 	maps.DeleteFunc(rec.evidence, func(_ chain.MemberID, w *waiting[chain.Evidence]) bool {
 		return s.CheckEvidence(&w.record) != nil || !r.fits(chain.EvidenceBytes)
 	})
-	rec.work = len(rec.evidence)
+	rec.work = 0
+	for _, w := range rec.evidence {
+		if w.work = r.firstOffence(&w.record); w.work {
+			rec.work++
+		}
+	}
 	for id, held := range rec.statements {
 		held = slices.DeleteFunc(held, func(w *waiting[chain.Statement]) bool {
 			var err error
@@ -177,8 +190,8 @@ func (r *Replica) addRecords(into *chain.Records, blockBytes int64) (work bool) 
 		return true
 	}
 	for _, id := range sortedKeys(r.records.evidence) {
-		if len(into.Evidence) < chain.MaxMembers && take(chain.EvidenceBytes) {
-			into.Evidence, work = append(into.Evidence, r.records.evidence[id].record), true
+		if w := r.records.evidence[id]; len(into.Evidence) < chain.MaxMembers && take(chain.EvidenceBytes) {
+			into.Evidence, work = append(into.Evidence, w.record), work || w.work
 		}
 	}
 	// Statements that only ride along leave half the room to waiting transactions.

@@ -45,6 +45,9 @@ type Resume struct {
 	// Kept is the newest promise, if any, and Blocks those saved at its height.
 	Kept   core.Kept
 	Blocks []*chain.Block
+	// Newborn says that the key has never signed, so that the node need not ask how
+	// far the chain is before it votes. Only a simulator can know that.
+	Newborn bool
 }
 
 // Replica is not safe for concurrent use.
@@ -52,6 +55,7 @@ type Replica struct {
 	cfg     Config
 	domain  chain.Domain
 	now     Clock
+	clock   steadyClock
 	effects []Effect
 	timers  timers
 	halted  bool
@@ -64,6 +68,7 @@ type Replica struct {
 	parent    *chain.Certificate
 	height    *height
 	recent    []recentBlock // the last few final blocks, oldest first
+	openedAt  time.Duration // when the newest height began
 
 	kept       core.Kept
 	keptBlocks []*chain.Block
@@ -74,6 +79,8 @@ type Replica struct {
 	records    records
 	future     future
 	sync       catchUp
+	proven     proven
+	bearings   bearings
 	patience   patience
 	agent      protocol.Agent
 }
@@ -86,6 +93,9 @@ func New(cfg Config, from Resume) *Replica {
 		kept: from.Kept, keptBlocks: from.Blocks,
 		pool:  mempool.New(cfg.Mempool, cfg.Run, from.Window),
 		peers: newPeers(), records: newRecords(), future: newFuture(), sync: newCatchUp(), timers: newTimers(),
+	}
+	if !from.Newborn {
+		r.bearings = bearings{}
 	}
 	r.regroup()
 	if active, ok := r.state.Chain.Protocol.(protocol.Active); ok {
@@ -143,8 +153,9 @@ func (r *Replica) Request(now Clock, request []byte) ([]Effect, error) {
 func (r *Replica) begin(now Clock) bool {
 	clear(r.effects)
 	r.now, r.effects = now, r.effects[:0]
+	r.watchClock()
 	if !r.started {
-		r.started = true
+		r.started, r.openedAt = true, now.Elapsed
 		r.after(heartbeatTimer, r.cfg.RoundTimeout)
 		r.startHeight()
 	}

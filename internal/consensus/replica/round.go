@@ -20,7 +20,6 @@ type round struct {
 	fellBack  bool
 
 	// The leader's part.
-	nudged     bool
 	building   *chain.Head
 	proposedAt time.Duration
 	awaited    *chain.Vote // one of a quorum of prepares that waits for the rest
@@ -80,13 +79,12 @@ func (r *Replica) pace() {
 		return
 	}
 	underWay := rd.proposal != nil || rd.prepared != nil || len(rd.votes) > 0 || rd.timeout != nil || rd.building != nil
-	if due := r.dueAt(); !underWay && due > r.now.Elapsed {
-		r.timers[workTimer] = due
+	if !underWay && !r.expectsBlock() {
 		return
 	}
 	rd.startedAt = r.now.Elapsed
 	r.timers[workTimer] = never
-	r.after(nudgeTimer, r.cfg.RoundTimeout/4)
+	r.after(nudgeTimer, r.nudgeAfter())
 	r.after(fallBackTimer, r.length(rd.number)/2)
 	if rd.timeout == nil {
 		r.after(timeoutTimer, r.length(rd.number))
@@ -102,14 +100,6 @@ func (r *Replica) dueAt() time.Duration {
 		return never
 	default:
 		return min(r.pool.WorkAt(), h.followUpAt)
-	}
-}
-
-// nudge tells a silent leader that a timer is running, in case it lacks or has
-// paused the work that started it.
-func (r *Replica) nudge() {
-	if rd := r.height.round; rd.proposal == nil {
-		r.send(&message.Status{Height: r.state.Height, Waiting: true}, rd.leader)
 	}
 }
 
@@ -187,6 +177,7 @@ func (r *Replica) onTimeout(from chain.MemberID, m *message.Timeout) {
 	if !added {
 		return
 	}
+	r.noteWaiting(m.Vote.Signer)
 	if t := h.tally.Timeouts(m.Vote.Round); t != nil {
 		entry := chain.Entry{Timeouts: t}
 		r.enter(r.peers.self, entry)

@@ -42,8 +42,10 @@ type stage struct {
 	replica *replica.Replica
 	elapsed time.Duration
 	rejects bool
-	blocks  map[string]*chain.Block
-	log     []string
+	// asks has it start as a real node does, not knowing how far the chain is.
+	asks   bool
+	blocks map[string]*chain.Block
+	log    []string
 
 	execution   chain.Execution
 	badExtender chain.MemberID
@@ -78,7 +80,7 @@ func (s *stage) boot() {
 	s.unsynced = nil
 	s.replica = replica.New(
 		replica.Config{Signer: blankSigner{byte(s.self)}, RoundTimeout: time.Second, Mempool: mempool.DefaultLimits()},
-		replica.Resume{State: s.state, Execution: s.execution, Window: mempool.NewWindow(100, 0), Kept: s.kept, Blocks: s.keptBlocks})
+		replica.Resume{State: s.state, Execution: s.execution, Window: mempool.NewWindow(100, 0), Kept: s.kept, Blocks: s.keptBlocks, Newborn: !s.asks})
 	s.step(replica.Tick{})
 }
 

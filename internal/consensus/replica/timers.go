@@ -12,6 +12,7 @@ const (
 	// Of one round.
 	lastVotesTimer timer = iota
 	relayTimer
+	wakeTimer
 	nudgeTimer
 	fallBackTimer
 	timeoutTimer
@@ -75,8 +76,6 @@ func (r *Replica) fire(which timer) {
 		r.fallBack()
 	case timeoutTimer:
 		r.onTimeoutDue()
-	case syncTimer:
-		r.onSyncDue()
 	case chaseTimer:
 		r.chase()
 	case lateVoteTimer:

@@ -14,7 +14,8 @@ type View struct {
 	// Leader is chain.Nobody while the last block is being executed.
 	Leader chain.MemberID
 	// Idle says that no round timer runs and no block is being executed.
-	Idle       bool
+	Idle bool
+	// CatchingUp rests on final blocks, never on what a peer claims.
 	CatchingUp bool
 	// Buffered is roughly the bytes of messages and blocks held for later heights.
 	Buffered int64
@@ -23,7 +24,7 @@ type View struct {
 // View reports the replica's position.
 func (r *Replica) View() View {
 	v := View{Self: r.peers.self, Height: r.state.Height, Leader: chain.Nobody,
-		CatchingUp: len(r.sync.ahead) > 0 || r.sync.streak, Buffered: r.future.bytes + r.sync.bytes}
+		CatchingUp: r.lacking() > r.state.Height || r.now.Elapsed < r.sync.behindUntil, Buffered: r.future.bytes + r.proven.bytes}
 	if h := r.height; h != nil {
 		v.Round, v.Leader, v.Idle = h.round.number, h.round.leader, h.round.startedAt == never
 	}

@@ -2,7 +2,6 @@ package replica
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -41,9 +40,11 @@ func (r *Replica) prepare() {
 	}
 	if rd.verdict.stage == unseen {
 		rd.slow = rd.leader != r.peers.self && rd.startedAt != never && r.now.Elapsed-rd.startedAt >= r.cfg.RoundTimeout/2
-		switch err := r.vet(block, rd.allowed); {
+		switch wait, err := r.vet(block, rd.allowed); {
 		case err != nil:
 			r.conclude(block, err)
+		case wait > 0:
+			r.after(wakeTimer, wait)
 		case rd.allowed.Bound():
 			rd.verdict.stage = accepted
 		default:
@@ -65,22 +66,17 @@ func (r *Replica) standIn() {
 	if rd := r.height.round; r.now.Elapsed >= rd.verdict.overdueAt {
 		rd.verdict.stage = accepted
 	} else {
-		// This timer only wakes advance, and a round that has begun has no other use for it.
-		r.timers[workTimer] = rd.verdict.overdueAt
+		r.timers[wakeTimer] = rd.verdict.overdueAt
 	}
 }
 
 // vet makes the checks that need no application. The clock has no say on a
 // bound block, which may be final somewhere.
-func (r *Replica) vet(b *chain.Block, p core.Proposal) error {
+func (r *Replica) vet(b *chain.Block, p core.Proposal) (wait time.Duration, err error) {
 	if err := errors.Join(r.state.Check(b), r.execution.Matches(&b.Head)); err != nil || p.Bound() {
-		return err
+		return 0, err
 	}
-	latest := max(r.now.Wall.Add(r.state.Chain.Genesis.Timing.Drift), r.state.Time.Add(time.Millisecond))
-	if b.Header.Time > latest {
-		return fmt.Errorf("its time is %s ahead of this node's clock", b.Header.Time.Sub(r.now.Wall))
-	}
-	return nil
+	return r.vetTime(b.Header.Time)
 }
 
 func (r *Replica) onChecked(e Checked) {

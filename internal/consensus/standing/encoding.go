@@ -52,6 +52,7 @@ func (s *State) putBody(w *canon.Writer) {
 	canon.Put(w, s.Height)
 	if s.Rules >= chain.Rules2 {
 		canon.Put(w, s.RulesFrom)
+		canon.Put(w, s.idle)
 	}
 	w.Fixed(s.Parent[:])
 	canon.Put(w, s.Time)
@@ -128,7 +129,7 @@ func (c *Chain) Decode(encoded []byte) (*State, error) {
 	s.Rules, s.Members = getOpening(r)
 	s.Height = canon.Get[chain.Height](r)
 	if s.Rules >= chain.Rules2 {
-		s.RulesFrom = canon.Get[chain.Height](r)
+		s.RulesFrom, s.idle = canon.Get[chain.Height](r), canon.Get[chain.Height](r)
 	}
 	r.Fixed(s.Parent[:])
 	s.Time = canon.Get[chain.Time](r)

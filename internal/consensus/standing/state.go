@@ -29,6 +29,8 @@ type State struct {
 
 	attendance []Attendance // by MemberID
 	clock      clock
+	// idle counts the newest blocks that hold no transaction; under rules 1 it stays 0.
+	idle       chain.Height
 	lineup     protocol.Lineup
 	rosterHash chain.Hash
 	hash       chain.Hash
@@ -85,6 +87,10 @@ func (s *State) NeedsFollowUp(e *chain.Execution) bool {
 	return s.Last.FollowUp <= 1 && s.Last.Reseated
 }
 
+// Resting reports whether the chain has gone without a transaction for its follow-ups
+// and a turn of every voter. No one voter can then ask for another block.
+func (s *State) Resting() bool { return s.idle >= chain.Height(len(s.lineup.Leaders))+2 }
+
 // Apply gives the state after a block that passed Check.
 func (s *State) Apply(b *chain.Head) *State {
 	h, updates := &b.Header, b.Records.Updates
@@ -104,6 +110,9 @@ func (s *State) Apply(b *chain.Head) *State {
 		if members, err := s.Chain.Genesis.Reseat(s.Members, updates.Validators); err == nil {
 			next.Members, next.rosterHash, next.Last.Reseated = members, hashRoster(members), true
 		}
+	}
+	if h.TxCount == 0 && next.Rules >= chain.Rules2 {
+		next.idle = s.idle + 1
 	}
 	var gap time.Duration
 	if !s.First() {

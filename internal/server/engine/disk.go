@@ -47,6 +47,15 @@ func (e *Engine) serveAll(requests []replica.Serve) error {
 		if !ok || !e.budget.Account(key).MayServe(r.From) {
 			continue
 		}
+		if r.CertificateOnly {
+			began := time.Now()
+			// The request for blocks that follows says what is wrong with a height.
+			if meta, err := e.store.Meta(r.From); err == nil {
+				e.send(&message.Certified{Certificate: meta.Certificate}, r.To)
+			}
+			e.budget.Account(key).Served(r.From, 0, began)
+			continue
+		}
 		if e.net.Queued(key, p2p.Bulk) > 2*message.FinalsBytes {
 			e.clogged.Store(key, nil)
 			continue

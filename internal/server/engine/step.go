@@ -70,7 +70,7 @@ func (e *Engine) driveLocked(call func(replica.Clock) []replica.Effect, rest []r
 			e.queueScreen(x.Job)
 		case replica.Serve:
 			e.serves.edit(func(waiting []replica.Serve) []replica.Serve {
-				return append(slices.DeleteFunc(waiting, func(s replica.Serve) bool { return s.To == x.To }), x)
+				return append(slices.DeleteFunc(waiting, func(s replica.Serve) bool { return s.To == x.To && s.CertificateOnly == x.CertificateOnly }), x)
 			})
 		default:
 			rest = append(rest, effect)

@@ -90,13 +90,13 @@ func pick[T any](way int, from ...T) T { return from[way%len(from)] }
 
 // remember keeps the first message of each kind, and the newest few.
 func (m *Member) remember(msg message.Message) {
-	if msg.WellFormed() != nil {
+	kind := KindOf(msg)
+	if !slices.ContainsFunc(m.Plan.Moves, func(move scenario.Move) bool { return move.On == kind }) || msg.WellFormed() != nil {
 		return
 	}
 	if m.past == nil {
 		m.past = map[scenario.MessageKind][]message.Message{}
 	}
-	kind := KindOf(msg)
 	past := m.past[kind]
 	if len(past) == remembered {
 		past = slices.Delete(past, 1, remembered/2)

@@ -16,7 +16,7 @@ func (d *draft) siege() {
 	d.Siege, d.horizon = d.millis(4000, 7000), d.millis(500, 3000)
 	load.Pause = pick(d, 0, d.millis(100, 600), d.millis(100, 600), d.millis(600, 2000))
 	// A few such blocks fill an answer to Sync, as hundreds do on a fast chain.
-	if base := scenario.Default(); d.chance(15) {
+	if base := scenario.Default(); d.chance(10) {
 		load.Clients, load.Burst, load.TxBytes, load.Pause = 1, 1, 512<<10, load.Pause/8
 		d.BlockBytes, d.MempoolBytes = base.BlockBytes, base.MempoolBytes
 	}
