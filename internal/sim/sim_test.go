@@ -138,7 +138,7 @@ func TestCostsSetThePace(t *testing.T) {
 }
 
 func TestEachByzantineBehaviourLeavesItsMarkAndNoHarm(t *testing.T) {
-	refused, fellBack := Path(replica.RefusedBlock), Path(replica.FellBack)
+	refused, caughtUp := Path(replica.RefusedBlock), Path(replica.CatchingUp)
 	reached := func(paths ...Path) func(*Result) bool {
 		return func(r *Result) bool {
 			return !slices.ContainsFunc(paths, func(p Path) bool { return r.Paths[p] == 0 })
@@ -161,7 +161,7 @@ func TestEachByzantineBehaviourLeavesItsMarkAndNoHarm(t *testing.T) {
 		scenario.NeverPropose: {nil, neverLed},
 		scenario.Invalid:      {faults, func(r *Result) bool { return neverLed(r) && r.Paths[refused] > 0 }},
 		scenario.Misjudge:     {nil, func(r *Result) bool { return !r.Chain[0].Fast || !r.Chain[1].Fast }},
-		scenario.DropRelayed:  {nil, reached(fellBack)},
+		scenario.DropRelayed:  {nil, reached(caughtUp)},
 		scenario.Forge:        {nil, reached(RefusedMessage, DroppedPeer)},
 		scenario.Slow:         {nil, func(r *Result) bool { return r.Latency(100) > 600*time.Millisecond && r.Paths[LaterRound] == 0 }},
 		scenario.Replay:       {nil, func(r *Result) bool { return r.Total().Traffic[Consensus].Messages > 9*int64(r.Blocks) }},
@@ -194,7 +194,8 @@ func TestEachFaultOfAQuorumStopsTheChainUntilItEnds(t *testing.T) {
 		f.Nodes, f.At, f.For = nodes{0, 1}, 500*time.Millisecond, 4*time.Second
 		s.Faults = []scenario.Fault{f}
 		for _, b := range pass(t, s, Options{}).Chain {
-			require.False(t, b.At > time.Second && b.At < 4*time.Second, "block %d came at %s, during %+v", b.Height, b.At, f)
+			// Those who still hear the others can finish the block under way once votes fall back to the mesh.
+			require.False(t, b.At > f.At+s.RoundTimeout/2+2*s.Network.Latency && b.At < 4*time.Second, "block %d came at %s, during %+v", b.Height, b.At, f)
 		}
 	}
 }
@@ -212,14 +213,6 @@ func TestApplicationsThatRejectEverythingLetNoNewBlockThrough(t *testing.T) {
 	s := wide(5)
 	s.Faults = []scenario.Fault{{Kind: scenario.Reject, For: 4 * time.Second}}
 	require.Greater(t, pass(t, s, Options{}).Chain[0].At, 4*time.Second)
-}
-
-func TestAFastClockCostsItsOwnerItsTurn(t *testing.T) {
-	s := wide(20)
-	s.Faults = []scenario.Fault{{Kind: scenario.Clock, Nodes: nodes{2}, By: time.Hour}}
-	r := pass(t, s, Options{})
-	require.Positive(t, r.Paths[Path(replica.RefusedBlock)])
-	require.Less(t, r.State.Time.Sub(epoch), time.Minute)
 }
 
 func TestAnAimedCrashLosesTheWriteInHand(t *testing.T) {

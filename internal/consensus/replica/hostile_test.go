@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/message"
@@ -43,7 +44,10 @@ func TestALeaderAnswersAWaitingVoterEvenWithoutWork(t *testing.T) {
 	if s.step(replica.Executed{}); len(s.log) > 0 {
 		t.Fatalf("an idle leader acts: %q", s.log)
 	}
-	if s.receive(2, &message.Status{Height: 2, Waiting: true}); !s.logged("prepared=own") {
+	if s.receive(2, &message.Status{Height: 2, Waiting: true}); s.logged("prepared=own") {
+		t.Errorf("one voter sets the pace of empty blocks: %q", s.log)
+	}
+	if s.wait(time.Second / 8); !s.logged("prepared=own") {
 		t.Errorf("it would be blamed for work that it never got: %q", s.log)
 	}
 }
