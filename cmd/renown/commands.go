@@ -16,6 +16,7 @@ func commands() []*cobra.Command {
 		genesisCommand(),
 		nodeCommand(),
 		memberCommand(),
+		rulesCommand(),
 		observeCommand(),
 		pointsCommand(),
 		ballotCommand(),

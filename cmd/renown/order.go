@@ -19,6 +19,7 @@ import (
 // operator gives orders to the agent of one home's node.
 type operator struct {
 	*client.Operator
+	node    *client.Client
 	cmd     *cobra.Command
 	home    *home.Home
 	timeout time.Duration
@@ -49,15 +50,20 @@ func asOperator(cmd *cobra.Command, work func(*operator, []string) error) *cobra
 			return err
 		}
 		defer c.Close()
-		return work(&operator{c.Operator(h.Key, h.Chain.Domain.Genesis), cmd, h, node.timeout}, args)
+		return work(&operator{c.Operator(h.Key, h.Chain.Domain.Genesis), c, cmd, h, node.timeout}, args)
 	}
 	return cmd
 }
 
 func (o *operator) send(order []byte) error {
+	return o.call(func(ctx context.Context) error { return o.Order(ctx, order) })
+}
+
+// call asks the node one thing, within the timeout.
+func (o *operator) call(ask func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(o.cmd.Context(), o.timeout)
 	defer cancel()
-	err := o.Order(ctx, order)
+	err := ask(ctx)
 	if errors.Is(err, client.ErrUnreachable) {
 		return fmt.Errorf("%w: start the node of %s first", err, o.home.Dir)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -52,16 +53,17 @@ func statusRows(s api.Status) [][]string {
 	if !c.Ready {
 		ready = "no: " + c.NotReady
 	}
-	return append(rows, [][]string{
+	return slices.Concat(rows, [][]string{
 		{"Genesis", c.GenesisHash},
 		{"Protocol", c.Protocol},
+	}, rulesRows(c.RulesStatus), [][]string{
 		{"Deciding", fmt.Sprintf("height %d, round %d, led by %s", c.Height, c.Round, c.Leader.Name)},
 		{"Members", fmt.Sprintf("%d, with %s; a fork would take %s", c.Members, counted(c.Voters, "voter"), counted(c.ColludersToFork, "colluder"))},
 		{"Missing", memberNames(c.Missing)},
 		{"Not linked", memberNames(c.Unlinked)},
 		{"Pending", counted(c.MempoolTxs, "transaction")},
 		{"Ready", ready},
-	}...)
+	})
 }
 
 func memberNames(members []api.Member) string {

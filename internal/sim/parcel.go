@@ -138,6 +138,7 @@ func entryBytes(e chain.Entry) int64 {
 
 func recordsBytes(r *chain.Records) int64 {
 	size := certificateBytes(r.Parent) + voteBytes*int64(len(r.Late)+2*len(r.Evidence)) + spanBytes*int64(len(r.Updates.Validators))
+	size += int64(r.Adoption.Size())
 	for i := range r.Statements {
 		size += int64(r.Statements[i].Size())
 	}

@@ -22,6 +22,8 @@ type Records struct {
 	Late       []Vote      // by ascending signer
 	Evidence   []Evidence  // by ascending offender
 	Statements []Statement // each signer's by ascending Seq
+	// Adoption is nil but in the last block under the old rules.
+	Adoption *Adoption
 }
 
 // WellFormed checks all that needs no state.
@@ -57,6 +59,9 @@ func (r *Records) WellFormed() error {
 	for i := range r.Statements {
 		errs = append(errs, r.Statements[i].WellFormed())
 	}
+	if r.Adoption != nil {
+		errs = append(errs, r.Adoption.WellFormed())
+	}
 	return errors.Join(errs...)
 }
 
@@ -83,7 +88,7 @@ func RequiredBytes(voters int) int64 { return int64(headerBytes + endorsementByt
 // Overhead is what the header and records count toward a block's size.
 func (r *Records) Overhead() int64 {
 	size := headerBytes + updateBytes*len(r.Updates.Validators) + LateVoteBytes*len(r.Late) +
-		EvidenceBytes*len(r.Evidence) + r.statementBytes()
+		EvidenceBytes*len(r.Evidence) + r.statementBytes() + r.Adoption.Size()
 	if p := r.Updates.Params; p != nil {
 		size += len(p.Authority)
 	}
@@ -94,7 +99,7 @@ func (r *Records) Overhead() int64 {
 }
 
 // Leaves are the hashed leaves of the records' tree: the parent's certificate,
-// the updates, then each late vote, piece of evidence and statement.
+// the updates, then each late vote, piece of evidence and statement, and any adoption.
 func (r *Records) Leaves() []Hash {
 	leaves := make([]Hash, 0, 2+len(r.Late)+len(r.Evidence)+len(r.Statements))
 	add := func(tag string, size int, put func(*canon.Writer)) {
@@ -115,6 +120,9 @@ func (r *Records) Leaves() []Hash {
 	}
 	for i := range r.Statements {
 		add("statement", r.Statements[i].Size(), r.Statements[i].put)
+	}
+	if r.Adoption != nil {
+		add("adoption", r.Adoption.Size(), r.Adoption.put)
 	}
 	return leaves
 }

@@ -142,4 +142,7 @@ func (c *Claims) Records(r *Records) {
 		c.List = append(c.List, Claim{s.Signer, c.Domain.StatementBytes(s), s.Sig})
 		c.Note(&s.Note)
 	}
+	if r.Adoption != nil {
+		c.Note(&Note{Attestations: r.Adoption.Attestations()})
+	}
 }

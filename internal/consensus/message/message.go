@@ -140,12 +140,12 @@ func (m *Advance) WellFormed() error { return m.Entry.WellFormed() }
 func (m *Advance) Claim(c *chain.Claims) { c.Entry(m.Entry) }
 
 // Gossip carries records toward the coming blocks: late votes, evidence and
-// statements, but no certificate or updates.
+// statements, but no certificate, updates or adoption.
 type Gossip struct{ Records chain.Records }
 
 // WellFormed implements Message.
 func (m *Gossip) WellFormed() error {
-	if m.Records.Parent != nil || !m.Records.Updates.IsZero() {
+	if m.Records.Parent != nil || !m.Records.Updates.IsZero() || m.Records.Adoption != nil {
 		return errors.New("gossip holds records that only a block may")
 	}
 	return m.Records.WellFormed()
@@ -154,7 +154,7 @@ func (m *Gossip) WellFormed() error {
 // Claim implements Message.
 func (m *Gossip) Claim(c *chain.Claims) { c.Records(&m.Records) }
 
-// Note passes between two members' agents.
+// Note passes between two members' agents, unless it is about the rules.
 type Note struct{ Note chain.Note }
 
 // WellFormed implements Message.

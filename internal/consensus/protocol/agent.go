@@ -42,7 +42,7 @@ type World interface {
 	Now() chain.Time
 	// RoundTimeout is the length of round 0.
 	RoundTimeout() time.Duration
-	// Attest signs body with the member's key.
+	// Attest signs body with the member's key, unless it opens with chain.RulesPrefix.
 	Attest(body []byte) chain.Attestation
 	// Tell sends a note to other members' agents. It may be lost.
 	Tell(note chain.Note, to ...chain.MemberID)

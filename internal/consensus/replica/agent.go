@@ -20,11 +20,14 @@ func (w world) RoundTimeout() time.Duration { return w.r.cfg.RoundTimeout }
 func (w world) WakeAfter(d time.Duration) { w.r.after(agentTimer, d) }
 
 func (w world) Attest(body []byte) chain.Attestation {
+	if chain.AboutRules(body) {
+		return chain.Attestation{Signer: w.Self(), Body: body} // only the operator consents
+	}
 	return chain.Attestation{Signer: w.Self(), Body: body, Sig: w.r.cfg.Signer.Sign(w.r.domain.AttestationBytes(body))}
 }
 
 func (w world) Tell(note chain.Note, to ...chain.MemberID) {
-	if note.WellFormed() == nil {
+	if note.WellFormed() == nil && !chain.AboutRules(note.Body) {
 		w.r.send(&message.Note{Note: note}, to...)
 	}
 }

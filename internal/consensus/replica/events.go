@@ -47,6 +47,10 @@ type Submitted struct {
 	Gas []chain.Gas
 }
 
+// Consented is the operator's consent to newer rules. The driver keeps it on
+// disk, and gives it again after each start.
+type Consented struct{ Rules chain.Rules }
+
 // Saved answers Save.
 type Saved struct{ Kept core.Kept }
 
@@ -91,6 +95,7 @@ func (Received) event()  {}
 func (LinkUp) event()    {}
 func (LinkDown) event()  {}
 func (Submitted) event() {}
+func (Consented) event() {}
 func (Saved) event()     {}
 func (Built) event()     {}
 func (Checked) event()   {}

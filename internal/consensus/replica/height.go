@@ -115,6 +115,7 @@ func (r *Replica) finish() {
 		_, why := before.Chain.Genesis.Reseat(before.Members, updates)
 		r.notice(IgnoredUpdates, chain.Nobody, why)
 	}
+	r.reviewConsents()
 }
 
 type recentBlock struct {

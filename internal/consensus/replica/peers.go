@@ -64,6 +64,7 @@ func (r *Replica) onLinkUp(peer chain.MemberID) {
 	if !r.state.Members.Has(peer) {
 		r.regroup()
 	}
+	r.greet(peer)
 	r.send(&message.Status{Height: r.state.Height}, peer)
 	if offer := r.pool.Offer(); offer != nil {
 		r.send(offer, peer)

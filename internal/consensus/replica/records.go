@@ -181,6 +181,7 @@ func (r *Replica) repeatRecords() {
 // addRecords fills a new block with what waits and fits, and reports whether
 // any of it is work.
 func (r *Replica) addRecords(into *chain.Records, blockBytes int64) (work bool) {
+	work = r.addAdoption(into)
 	s, room := r.state, blockBytes-into.Overhead()
 	take := func(size int) bool {
 		if int64(size) > room {

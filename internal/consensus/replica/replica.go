@@ -77,6 +77,7 @@ type Replica struct {
 	pool       *mempool.Pool
 	rechecking bool
 	records    records
+	adoption   adoption
 	future     future
 	sync       catchUp
 	proven     proven
@@ -92,7 +93,7 @@ func New(cfg Config, from Resume) *Replica {
 		state: from.State, execution: from.Execution, parent: from.Certificate,
 		kept: from.Kept, keptBlocks: from.Blocks,
 		pool:  mempool.New(cfg.Mempool, cfg.Run, from.Window),
-		peers: newPeers(), records: newRecords(), future: newFuture(), sync: newCatchUp(), timers: newTimers(),
+		peers: newPeers(), records: newRecords(), adoption: newAdoption(), future: newFuture(), sync: newCatchUp(), timers: newTimers(),
 	}
 	if !from.Newborn {
 		r.bearings = bearings{}
@@ -121,6 +122,8 @@ func (r *Replica) Step(now Clock, event Event) []Effect {
 	case Screened:
 		r.pool.Screened(e.Job, e.Verdicts)
 		r.rechecking = r.rechecking && !e.Job.Recheck
+	case Consented:
+		r.onConsented(e)
 	case Saved:
 		r.onSaved(e.Kept)
 	case Built:
@@ -157,6 +160,7 @@ func (r *Replica) begin(now Clock) bool {
 	if !r.started {
 		r.started, r.openedAt = true, now.Elapsed
 		r.after(heartbeatTimer, r.cfg.RoundTimeout)
+		r.reviewConsents()
 		r.startHeight()
 	}
 	return !r.halted
@@ -186,6 +190,9 @@ func (r *Replica) advance() []Effect {
 }
 
 func (r *Replica) onMessage(from chain.MemberID, m message.Message) {
+	if r.overhear(from, m) {
+		return
+	}
 	if h, ok := heightOf(m); ok && !r.current(from, h, m) {
 		return
 	}

@@ -94,7 +94,7 @@ func (r *Replica) pace() {
 // dueAt is the time from which a block is called for.
 func (r *Replica) dueAt() time.Duration {
 	switch h := r.height; {
-	case r.state.First() || h.round.number > 0 || r.records.work > 0:
+	case r.state.First() || h.round.number > 0 || r.records.work > 0 || r.adoption.due:
 		return 0
 	case r.rechecking:
 		return never

@@ -24,6 +24,7 @@ const (
 	chaseTimer
 	lateVoteTimer
 	agentTimer
+	adoptionTimer
 	heartbeatTimer
 	timerCount
 )
@@ -82,6 +83,8 @@ func (r *Replica) fire(which timer) {
 		r.answerLate()
 	case agentTimer:
 		r.agent.OnWake()
+	case adoptionTimer:
+		r.repeatConsents()
 	case heartbeatTimer:
 		r.heartbeat()
 	}

@@ -28,7 +28,7 @@ func (s *State) Check(b *chain.Block) error {
 	}
 	// What must be recorded always fits, so that no parameter can halt the chain.
 	r := &b.Records
-	required := chain.Records{Parent: r.Parent, Updates: r.Updates}
+	required := chain.Records{Parent: r.Parent, Updates: r.Updates, Adoption: r.Adoption}
 	if size, limit := b.Size(), s.ParamsWith(r.Updates).BlockBytes(); size > max(limit, required.Overhead()) {
 		return fmt.Errorf("block %d has %d bytes, over the limit of %d", s.Height, size, limit)
 	}
@@ -75,6 +75,11 @@ func (s *State) checkRecords(r *chain.Records) error {
 	}
 	if err := s.Chain.Supports(s.ParamsWith(r.Updates)); err != nil {
 		return err
+	}
+	if r.Adoption != nil {
+		if err := s.CheckAdoption(r.Adoption); err != nil {
+			return err
+		}
 	}
 	for i := range r.Late {
 		if err := s.CheckLate(&r.Late[i]); err != nil {

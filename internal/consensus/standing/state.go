@@ -99,6 +99,9 @@ func (s *State) Apply(b *chain.Head) *State {
 		Members: s.Members, rosterHash: s.rosterHash, Params: *s.ParamsWith(updates),
 		Last: Last{Lineup: s.LineupWith(updates).Lineup, Powers: make([]chain.Power, len(s.Members)), AppHash: h.AppHash, FollowUp: h.FollowUp},
 	}
+	if a := b.Records.Adoption; a != nil {
+		next.Rules, next.RulesFrom = a.Rules, next.Height
+	}
 	// Blocks record their parent's certificate without its extensions.
 	next.Last.Lineup.Extended = false
 	for id, m := range s.Members {

@@ -138,12 +138,33 @@ func getStatement(r *reader, s *chain.Statement) {
 	r.sig(5, &s.Sig)
 }
 
+func putConsent(w *writer, c *chain.Consent) {
+	putInt(w, 1, c.Signer)
+	w.bytes(2, c.Sig[:])
+}
+
+func getConsent(r *reader, c *chain.Consent) {
+	getInt(r, 1, &c.Signer)
+	r.sig(2, &c.Sig)
+}
+
+func putAdoption(w *writer, a *chain.Adoption) {
+	putInt(w, 1, a.Rules)
+	putAll(w, 2, a.Consents, putConsent)
+}
+
+func getAdoption(r *reader, a *chain.Adoption) {
+	getInt(r, 1, &a.Rules)
+	a.Consents = getAll(r, 2, bounds{"consents", chain.MaxMembers, signedBytes}, getConsent)
+}
+
 func putRecords(w *writer, rec *chain.Records) {
 	putOne(w, 1, rec.Parent, putCertificate)
 	putOne(w, 2, &rec.Updates, putUpdates)
 	putAll(w, 3, rec.Late, putVote)
 	putAll(w, 4, rec.Evidence, putEvidence)
 	putAll(w, 5, rec.Statements, putStatement)
+	putOne(w, 6, rec.Adoption, putAdoption)
 }
 
 func getRecords(r *reader, rec *chain.Records) {
@@ -152,6 +173,7 @@ func getRecords(r *reader, rec *chain.Records) {
 	rec.Late = getAll(r, 3, bounds{"late votes", chain.MaxMembers, signedBytes}, getVote)
 	rec.Evidence = getAll(r, 4, bounds{"pieces of evidence", chain.MaxMembers, signedBytes}, getEvidence)
 	rec.Statements = getAll(r, 5, bounds{"statements", chain.MaxStatements, signedBytes}, getStatement)
+	rec.Adoption = getOptional(r, 6, getAdoption)
 }
 
 func putHead(w *writer, h *chain.Head) {

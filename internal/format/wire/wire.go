@@ -20,6 +20,8 @@ import (
 
 // Version numbers this format. A reader refuses any field that it does not know,
 // so p2p.WireVersion and disk.Version, which are compared, must rise with it.
+// A field that only newer rules bring needs no new version: the members who
+// consent to those can read it.
 const Version = 1
 
 // Encode gives a message's bytes.

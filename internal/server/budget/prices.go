@@ -58,6 +58,9 @@ func blockCost(f chain.Final) time.Duration {
 	for i := range records.Statements {
 		signatures += 1 + len(records.Statements[i].Attestations)
 	}
+	if a := records.Adoption; a != nil {
+		signatures += len(a.Consents)
+	}
 	bytes := f.Block.Size()
 	for i := range signers {
 		if x := signers[i].Extension; x != nil {

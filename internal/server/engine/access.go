@@ -34,7 +34,7 @@ func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
 	if err != nil {
 		return rpc.Config{}, err
 	}
-	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.Request, e.app, e.store, e.index, e.log
+	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.order, e.app, e.store, e.index, e.log
 	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, chain.Member{Key: e.self}.Label(), o.Version, peerAddress
 	if roster := e.directory.Load().roster; roster.Knows(roster.Find(e.self)) {
 		config.Moniker = roster[roster.Find(e.self)].Label()

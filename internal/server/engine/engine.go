@@ -93,6 +93,7 @@ type Engine struct {
 	gauges    gauges
 	fates     fates
 	leavers   leavers
+	consent   consent
 	snapshots *snapshot.Server
 
 	ctx     context.Context
@@ -127,6 +128,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 	e.timer = time.AfterFunc(mempool.Never, e.tick)
 	e.reconsider()
 	e.tick()
+	e.step(replica.Consented{Rules: e.consent.rules})
 	e.work(e.keepPromises)
 	e.work(func() error { return e.calls.drain(e.ctx, e.callAll) })
 	e.work(func() error { return e.screens.drain(e.ctx, e.screenAll) })

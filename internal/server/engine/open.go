@@ -35,6 +35,9 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 		return nil, err
 	}
 	e.closers = append(e.closers, unlock)
+	if e.consent.rules, err = e.home.Consent(); err != nil {
+		return nil, err
+	}
 	// Ports come before a replay that may be long, so that a clash shows at once.
 	peers, err := e.listen("peers", cfg.P2P.Listen)
 	if err != nil {

@@ -25,6 +25,7 @@ type gauges struct {
 	height, round            atomic.Int64
 	mempoolTxs, mempoolBytes atomic.Int64
 	catchingUp               atomic.Bool
+	rules                    atomic.Pointer[replica.RulesView]
 	// calmAt is when the replica was last idle or began a height, since the engine's start.
 	calmAt atomic.Int64
 	idle   atomic.Bool
@@ -35,6 +36,7 @@ func (e *Engine) observe(now replica.Clock) {
 	if moved := g.height.Swap(int64(view.Height)) != int64(view.Height); g.idle.Swap(view.Idle) || moved {
 		g.calmAt.Store(int64(now.Elapsed))
 	}
+	g.rules.Store(e.replica.RulesView())
 	g.round.Store(int64(view.Round))
 	g.catchingUp.Store(view.CatchingUp)
 	g.mempoolTxs.Store(int64(pool.Len()))
@@ -47,6 +49,9 @@ func (e *Engine) Status() rpc.Status {
 	s := rpc.Status{
 		State: now.state, Execution: now.execution, CatchingUp: g.catchingUp.Load(),
 		MempoolTxs: int(g.mempoolTxs.Load()), MempoolBytes: g.mempoolBytes.Load(), NotReady: e.ready(),
+	}
+	if v := g.rules.Load(); v != nil {
+		s.Consented, s.Outdated = v.Consented, v.Outdated
 	}
 	if chain.Height(g.height.Load()) == now.state.Height {
 		s.Round = chain.Round(g.round.Load())

@@ -24,6 +24,7 @@ const (
 	GenesisFile = "genesis.json"
 	KeyFile     = "key.json"
 	CardFile    = "card.json"
+	ConsentFile = "consent.json"
 	lockFile    = "lock"
 )
 
@@ -127,7 +128,7 @@ func (h *Home) Lock() (unlock func() error, err error) {
 	return lock.Unlock, nil
 }
 
-// formatVersion is that of all four files, until one of them changes.
+// formatVersion is that of all these files, until one of them changes.
 const formatVersion = 1
 
 type versioned struct {

@@ -53,6 +53,9 @@ type Status struct {
 	// MempoolTxs and MempoolBytes measure the pending transactions.
 	MempoolTxs   int
 	MempoolBytes int64
+	// Consented are the members known to consent to the chain's next rules, and
+	// Outdated those whose build lacks the newest. Either may be ahead of State's roster.
+	Consented, Outdated []chain.MemberID
 	// NotReady says why clients should go elsewhere; nil when all is well.
 	NotReady error
 }

@@ -105,6 +105,7 @@ func (s *Server) Consensus(st *Status) api.Consensus {
 	if st.NotReady != nil {
 		c.NotReady = st.NotReady.Error()
 	}
+	c.RulesStatus = rulesStatus(st)
 	state := st.State
 	if state == nil {
 		return c

@@ -1204,6 +1204,110 @@ func (x *Statement) GetSig() []byte {
 	return nil
 }
 
+type Consent struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Signer        int32                  `protobuf:"varint,1,opt,name=signer,proto3" json:"signer,omitempty"`
+	Sig           []byte                 `protobuf:"bytes,2,opt,name=sig,proto3" json:"sig,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Consent) Reset() {
+	*x = Consent{}
+	mi := &file_chain_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Consent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Consent) ProtoMessage() {}
+
+func (x *Consent) ProtoReflect() protoreflect.Message {
+	mi := &file_chain_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Consent.ProtoReflect.Descriptor instead.
+func (*Consent) Descriptor() ([]byte, []int) {
+	return file_chain_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Consent) GetSigner() int32 {
+	if x != nil {
+		return x.Signer
+	}
+	return 0
+}
+
+func (x *Consent) GetSig() []byte {
+	if x != nil {
+		return x.Sig
+	}
+	return nil
+}
+
+type Adoption struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Rules         int32                  `protobuf:"varint,1,opt,name=rules,proto3" json:"rules,omitempty"`
+	Consents      []*Consent             `protobuf:"bytes,2,rep,name=consents,proto3" json:"consents,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Adoption) Reset() {
+	*x = Adoption{}
+	mi := &file_chain_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Adoption) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Adoption) ProtoMessage() {}
+
+func (x *Adoption) ProtoReflect() protoreflect.Message {
+	mi := &file_chain_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Adoption.ProtoReflect.Descriptor instead.
+func (*Adoption) Descriptor() ([]byte, []int) {
+	return file_chain_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Adoption) GetRules() int32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
+}
+
+func (x *Adoption) GetConsents() []*Consent {
+	if x != nil {
+		return x.Consents
+	}
+	return nil
+}
+
 type Records struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Parent        *Certificate           `protobuf:"bytes,1,opt,name=parent,proto3" json:"parent,omitempty"`
@@ -1211,13 +1315,14 @@ type Records struct {
 	Late          []*Vote                `protobuf:"bytes,3,rep,name=late,proto3" json:"late,omitempty"`
 	Evidence      []*Evidence            `protobuf:"bytes,4,rep,name=evidence,proto3" json:"evidence,omitempty"`
 	Statements    []*Statement           `protobuf:"bytes,5,rep,name=statements,proto3" json:"statements,omitempty"`
+	Adoption      *Adoption              `protobuf:"bytes,6,opt,name=adoption,proto3" json:"adoption,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Records) Reset() {
 	*x = Records{}
-	mi := &file_chain_proto_msgTypes[16]
+	mi := &file_chain_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1229,7 +1334,7 @@ func (x *Records) String() string {
 func (*Records) ProtoMessage() {}
 
 func (x *Records) ProtoReflect() protoreflect.Message {
-	mi := &file_chain_proto_msgTypes[16]
+	mi := &file_chain_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1242,7 +1347,7 @@ func (x *Records) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Records.ProtoReflect.Descriptor instead.
 func (*Records) Descriptor() ([]byte, []int) {
-	return file_chain_proto_rawDescGZIP(), []int{16}
+	return file_chain_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Records) GetParent() *Certificate {
@@ -1280,6 +1385,13 @@ func (x *Records) GetStatements() []*Statement {
 	return nil
 }
 
+func (x *Records) GetAdoption() *Adoption {
+	if x != nil {
+		return x.Adoption
+	}
+	return nil
+}
+
 type Head struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Header        *Header                `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -1290,7 +1402,7 @@ type Head struct {
 
 func (x *Head) Reset() {
 	*x = Head{}
-	mi := &file_chain_proto_msgTypes[17]
+	mi := &file_chain_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1414,7 @@ func (x *Head) String() string {
 func (*Head) ProtoMessage() {}
 
 func (x *Head) ProtoReflect() protoreflect.Message {
-	mi := &file_chain_proto_msgTypes[17]
+	mi := &file_chain_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1427,7 @@ func (x *Head) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Head.ProtoReflect.Descriptor instead.
 func (*Head) Descriptor() ([]byte, []int) {
-	return file_chain_proto_rawDescGZIP(), []int{17}
+	return file_chain_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Head) GetHeader() *Header {
@@ -1342,7 +1454,7 @@ type Block struct {
 
 func (x *Block) Reset() {
 	*x = Block{}
-	mi := &file_chain_proto_msgTypes[18]
+	mi := &file_chain_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1354,7 +1466,7 @@ func (x *Block) String() string {
 func (*Block) ProtoMessage() {}
 
 func (x *Block) ProtoReflect() protoreflect.Message {
-	mi := &file_chain_proto_msgTypes[18]
+	mi := &file_chain_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1367,7 +1479,7 @@ func (x *Block) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Block.ProtoReflect.Descriptor instead.
 func (*Block) Descriptor() ([]byte, []int) {
-	return file_chain_proto_rawDescGZIP(), []int{18}
+	return file_chain_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Block) GetHead() *Head {
@@ -1394,7 +1506,7 @@ type Final struct {
 
 func (x *Final) Reset() {
 	*x = Final{}
-	mi := &file_chain_proto_msgTypes[19]
+	mi := &file_chain_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1406,7 +1518,7 @@ func (x *Final) String() string {
 func (*Final) ProtoMessage() {}
 
 func (x *Final) ProtoReflect() protoreflect.Message {
-	mi := &file_chain_proto_msgTypes[19]
+	mi := &file_chain_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1419,7 +1531,7 @@ func (x *Final) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Final.ProtoReflect.Descriptor instead.
 func (*Final) Descriptor() ([]byte, []int) {
-	return file_chain_proto_rawDescGZIP(), []int{19}
+	return file_chain_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Final) GetBlock() *Block {
@@ -1539,7 +1651,13 @@ const file_chain_proto_rawDesc = "" +
 	"\x03seq\x18\x02 \x01(\x03R\x03seq\x12\x16\n" +
 	"\x06height\x18\x03 \x01(\x03R\x06height\x12%\n" +
 	"\x04note\x18\x04 \x01(\v2\x11.renown.wire.NoteR\x04note\x12\x10\n" +
-	"\x03sig\x18\x05 \x01(\fR\x03sig\"\xfd\x01\n" +
+	"\x03sig\x18\x05 \x01(\fR\x03sig\"3\n" +
+	"\aConsent\x12\x16\n" +
+	"\x06signer\x18\x01 \x01(\x05R\x06signer\x12\x10\n" +
+	"\x03sig\x18\x02 \x01(\fR\x03sig\"R\n" +
+	"\bAdoption\x12\x14\n" +
+	"\x05rules\x18\x01 \x01(\x05R\x05rules\x120\n" +
+	"\bconsents\x18\x02 \x03(\v2\x14.renown.wire.ConsentR\bconsents\"\xb0\x02\n" +
 	"\aRecords\x120\n" +
 	"\x06parent\x18\x01 \x01(\v2\x18.renown.wire.CertificateR\x06parent\x12.\n" +
 	"\aupdates\x18\x02 \x01(\v2\x14.renown.wire.UpdatesR\aupdates\x12%\n" +
@@ -1547,7 +1665,8 @@ const file_chain_proto_rawDesc = "" +
 	"\bevidence\x18\x04 \x03(\v2\x15.renown.wire.EvidenceR\bevidence\x126\n" +
 	"\n" +
 	"statements\x18\x05 \x03(\v2\x16.renown.wire.StatementR\n" +
-	"statements\"c\n" +
+	"statements\x121\n" +
+	"\badoption\x18\x06 \x01(\v2\x15.renown.wire.AdoptionR\badoption\"c\n" +
 	"\x04Head\x12+\n" +
 	"\x06header\x18\x01 \x01(\v2\x13.renown.wire.HeaderR\x06header\x12.\n" +
 	"\arecords\x18\x02 \x01(\v2\x14.renown.wire.RecordsR\arecords\"@\n" +
@@ -1570,7 +1689,7 @@ func file_chain_proto_rawDescGZIP() []byte {
 	return file_chain_proto_rawDescData
 }
 
-var file_chain_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_chain_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_chain_proto_goTypes = []any{
 	(*Extension)(nil),       // 0: renown.wire.Extension
 	(*Vote)(nil),            // 1: renown.wire.Vote
@@ -1588,10 +1707,12 @@ var file_chain_proto_goTypes = []any{
 	(*Attestation)(nil),     // 13: renown.wire.Attestation
 	(*Note)(nil),            // 14: renown.wire.Note
 	(*Statement)(nil),       // 15: renown.wire.Statement
-	(*Records)(nil),         // 16: renown.wire.Records
-	(*Head)(nil),            // 17: renown.wire.Head
-	(*Block)(nil),           // 18: renown.wire.Block
-	(*Final)(nil),           // 19: renown.wire.Final
+	(*Consent)(nil),         // 16: renown.wire.Consent
+	(*Adoption)(nil),        // 17: renown.wire.Adoption
+	(*Records)(nil),         // 18: renown.wire.Records
+	(*Head)(nil),            // 19: renown.wire.Head
+	(*Block)(nil),           // 20: renown.wire.Block
+	(*Final)(nil),           // 21: renown.wire.Final
 }
 var file_chain_proto_depIdxs = []int32{
 	0,  // 0: renown.wire.Vote.extension:type_name -> renown.wire.Extension
@@ -1611,21 +1732,23 @@ var file_chain_proto_depIdxs = []int32{
 	7,  // 14: renown.wire.Evidence.header:type_name -> renown.wire.Header
 	13, // 15: renown.wire.Note.attestations:type_name -> renown.wire.Attestation
 	14, // 16: renown.wire.Statement.note:type_name -> renown.wire.Note
-	3,  // 17: renown.wire.Records.parent:type_name -> renown.wire.Certificate
-	10, // 18: renown.wire.Records.updates:type_name -> renown.wire.Updates
-	1,  // 19: renown.wire.Records.late:type_name -> renown.wire.Vote
-	12, // 20: renown.wire.Records.evidence:type_name -> renown.wire.Evidence
-	15, // 21: renown.wire.Records.statements:type_name -> renown.wire.Statement
-	7,  // 22: renown.wire.Head.header:type_name -> renown.wire.Header
-	16, // 23: renown.wire.Head.records:type_name -> renown.wire.Records
-	17, // 24: renown.wire.Block.head:type_name -> renown.wire.Head
-	18, // 25: renown.wire.Final.block:type_name -> renown.wire.Block
-	3,  // 26: renown.wire.Final.certificate:type_name -> renown.wire.Certificate
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	16, // 17: renown.wire.Adoption.consents:type_name -> renown.wire.Consent
+	3,  // 18: renown.wire.Records.parent:type_name -> renown.wire.Certificate
+	10, // 19: renown.wire.Records.updates:type_name -> renown.wire.Updates
+	1,  // 20: renown.wire.Records.late:type_name -> renown.wire.Vote
+	12, // 21: renown.wire.Records.evidence:type_name -> renown.wire.Evidence
+	15, // 22: renown.wire.Records.statements:type_name -> renown.wire.Statement
+	17, // 23: renown.wire.Records.adoption:type_name -> renown.wire.Adoption
+	7,  // 24: renown.wire.Head.header:type_name -> renown.wire.Header
+	18, // 25: renown.wire.Head.records:type_name -> renown.wire.Records
+	19, // 26: renown.wire.Block.head:type_name -> renown.wire.Head
+	20, // 27: renown.wire.Final.block:type_name -> renown.wire.Block
+	3,  // 28: renown.wire.Final.certificate:type_name -> renown.wire.Certificate
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_chain_proto_init() }
@@ -1639,7 +1762,7 @@ func file_chain_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_chain_proto_rawDesc), len(file_chain_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

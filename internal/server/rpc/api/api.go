@@ -54,6 +54,7 @@ type Consensus struct {
 	Version     string `json:"version"`
 	Protocol    string `json:"protocol"`
 	GenesisHash string `json:"genesis_hash"`
+	RulesStatus
 	// Height and Round are being decided, under Leader.
 	Height  chain.Height `json:"height,string"`
 	Round   chain.Round  `json:"round"`
