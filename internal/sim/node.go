@@ -26,6 +26,9 @@ type node struct {
 	byzantine  *byzantine.Member
 	twin       *node
 
+	// consented outlasts a crash, and the loss of the data.
+	consented bool
+
 	disk   disk
 	signed signed
 	uplink uplink
@@ -87,6 +90,7 @@ func (n *node) start() {
 	if n.byzantine != nil {
 		n.volunteer()
 	}
+	n.consent()
 }
 
 func (n *node) seat() {

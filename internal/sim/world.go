@@ -146,6 +146,7 @@ func (w *world) begin() {
 	w.hold()
 	w.scheduleFaults()
 	w.startClients()
+	w.scheduleConsents()
 	w.after(0, w.release)
 }
 

@@ -110,7 +110,11 @@ func (b *Builder) At(h chain.Height) Step { return b.Steps[h-b.First.Height] }
 func (b *Builder) Add(txs ...string) Step {
 	b.t.Helper()
 	block := b.Propose(txs...)
-	f := chain.Final{Block: block, Certificate: b.Certify(block)}
+	return b.admit(chain.Final{Block: block, Certificate: b.Certify(block)})
+}
+
+func (b *Builder) admit(f chain.Final) Step {
+	b.t.Helper()
 	if err := b.State().CheckFinal(f); err != nil {
 		b.t.Fatal(err)
 	}
@@ -134,6 +138,29 @@ func (b *Builder) Propose(txs ...string) *chain.Block {
 		AppHash: answer.AppHash, ResultsHash: answer.ResultsHash,
 	}
 	return block
+}
+
+// Consents gives an adoption of the chain's next rules by the signers, in ascending order.
+func (b *Builder) Consents(signers ...chain.MemberID) *chain.Adoption {
+	a := &chain.Adoption{Rules: b.State().Rules + 1}
+	for _, id := range signers {
+		a.Consents = append(a.Consents, chain.Consent{Signer: id, Sig: Key(id).Sign(b.Chain.Domain.AttestationBytes(chain.ConsentBody(a.Rules)))})
+	}
+	return a
+}
+
+// Adopting makes a certified next block that records the adoption, and neither checks nor adds it.
+func (b *Builder) Adopting(a *chain.Adoption) chain.Final {
+	block := b.Propose()
+	block.Records.Adoption = a
+	block.Header.RecordsRoot = block.Records.Root()
+	return chain.Final{Block: block, Certificate: b.Certify(block)}
+}
+
+// Adopt adds a block in which all members take the chain's next rules.
+func (b *Builder) Adopt() Step {
+	b.t.Helper()
+	return b.admit(b.Adopting(b.Consents(b.State().Members.Voters().IDs()...)))
 }
 
 // Certify gives the commits of the signers for a next block; by default, of all voters.

@@ -70,12 +70,12 @@ func (s *Store) Append(f chain.Final, after *standing.State) error {
 		}
 		return nil
 	}, func() error {
-		if l.writer != nil && l.writer.End() >= s.opts.SegmentBytes {
+		if l.writer != nil && (l.writer.End() >= s.opts.SegmentBytes || l.writer.Format() < formatOf(after.Rules)) {
 			if err := s.finishSegment(); err != nil {
 				return err
 			}
 		}
-		if err := s.needSegment(); err != nil {
+		if err := s.needSegment(after.Rules); err != nil {
 			return err
 		}
 		if err := s.placeBody(record, f.Block.Txs); err != nil {
@@ -100,7 +100,7 @@ func (s *Store) SetReply(h chain.Height, reply *abci.ResponseFinalizeBlock, exec
 		}
 		return nil
 	}, func() (err error) {
-		if err := s.needSegment(); err != nil {
+		if err := s.needSegment(l.state.Rules); err != nil {
 			return err
 		}
 		e := l.last
@@ -161,10 +161,10 @@ func (l *log) stage(e entry) error {
 	return nil
 }
 
-func (s *Store) needSegment() (err error) {
+func (s *Store) needSegment(rules chain.Rules) (err error) {
 	if l := &s.log; l.writer == nil {
 		l.segment++
-		l.writer, err = disk.Create(s.fs, s.Path(chainDir, l.segment.name()), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis})
+		l.writer, err = disk.Create(s.fs, s.Path(chainDir, l.segment.name()), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis}, formatOf(rules))
 	}
 	return err
 }

@@ -76,7 +76,7 @@ func (s *Store) writeOrigin(o *origin) error {
 	if err != nil {
 		return err
 	}
-	w, err := disk.Create(s.fs, s.Path(originFile), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis})
+	w, err := disk.Create(s.fs, s.Path(originFile), disk.Owner{Genesis: s.opts.Chain.Domain.Genesis}, formatOf(o.state.Rules))
 	if err != nil {
 		return err
 	}

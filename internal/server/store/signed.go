@@ -8,6 +8,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/store/disk"
 )
@@ -36,6 +37,7 @@ type signed struct {
 	opts   Options
 	dir    string
 	opened Signed
+	tip    func() *standing.State // the store's, once that is open
 
 	saving  sync.Mutex
 	segment number
@@ -125,9 +127,10 @@ func (g *signed) write(held []heldBlock, durable chain.Height) error {
 	held = slices.DeleteFunc(held, func(h heldBlock) bool {
 		return h.block.Header.Height <= durable && h.block.Header.Height < g.promise.Height
 	})
-	fresh := g.writer == nil || g.needed(held) >= g.opts.SegmentBytes
+	format := g.format(held)
+	fresh := g.writer == nil || g.needed(held) >= g.opts.SegmentBytes || g.writer.Format() < format
 	if fresh {
-		if err := g.roll(); err != nil {
+		if err := g.roll(format); err != nil {
 			return err
 		}
 	}
@@ -161,14 +164,14 @@ func (g *signed) needed(held []heldBlock) int64 {
 	return g.writer.End()
 }
 
-func (g *signed) roll() error {
+func (g *signed) roll(format disk.Format) error {
 	if g.writer != nil {
 		if err := g.writer.Close(); err != nil {
 			return err
 		}
 	}
 	g.segment++
-	writer, err := disk.Create(g.opts.FS, g.path(g.segment), disk.Owner{Genesis: g.opts.Chain.Domain.Genesis, Key: g.opts.Key})
+	writer, err := disk.Create(g.opts.FS, g.path(g.segment), disk.Owner{Genesis: g.opts.Chain.Domain.Genesis, Key: g.opts.Key}, format)
 	if err == nil {
 		g.writer = writer
 	}
@@ -202,7 +205,7 @@ func (g *signed) close() error {
 }
 
 func readSigned(o Options) (*signed, error) {
-	g := &signed{opts: o, dir: o.FS.PathJoin(o.Home, signedDir)}
+	g := &signed{opts: o, tip: func() *standing.State { return nil }, dir: o.FS.PathJoin(o.Home, signedDir)}
 	numbers, err := listSegments(o.FS, g.dir)
 	if err != nil || len(numbers) == 0 {
 		return g, err

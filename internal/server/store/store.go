@@ -128,6 +128,7 @@ func (s *Store) open() (err error) {
 	if err := s.checkSigned(s.signed); err != nil {
 		return err
 	}
+	s.signed.tip = s.Tip
 	return s.explain(s.signed.start(s.Latest()))
 }
 

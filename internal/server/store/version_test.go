@@ -45,7 +45,7 @@ func TestNewerSegmentsAreRefusedByTheirVersionAndLeftAlone(t *testing.T) {
 		before := segments()
 
 		_, err := Open(options(fs, b))
-		wantError(t, err, "format version 2, and this build reads version 1")
+		wantError(t, err, "format version 3, and this build reads version 2")
 		if strings.Contains(err.Error(), "repair") || !reflect.DeepEqual(before, segments()) {
 			t.Errorf("%s/ was taken for damaged: %v", dir, err)
 		}

@@ -232,6 +232,12 @@ func (r *review) orders() {
 		r.nodes(at+"node", r.Keys(), c.Node)
 		within(r, at+"power", c.Power, 0, maxPower)
 	}
+	for i, c := range r.Consents {
+		at := fmt.Sprintf("consents.%d.", i)
+		within(r, at+"at", c.At, 0, longest)
+		r.nodes(at+"node", r.processes, c.Node)
+		r.require(r.RulesVersion < chain.NewestRules, at+"node", "there is nothing to consent to, as the chain starts on the newest rules; set rules_version = %d", chain.NewestRules-1)
+	}
 	for i, q := range r.Requests {
 		at := fmt.Sprintf("requests.%d.", i)
 		within(r, at+"at", q.At, 0, longest)

@@ -69,6 +69,7 @@ type Scenario struct {
 	Byzantine []Byzantine      `toml:"byzantine"`
 	Changes   []Change         `toml:"changes"`
 	Requests  []Request        `toml:"requests"`
+	Consents  []Consent        `toml:"consents"`
 }
 
 // Network is the links between nodes when nothing is wrong.
@@ -132,6 +133,12 @@ type Request struct {
 	At   time.Duration `toml:"at"`
 	Node Node          `toml:"node"`
 	JSON string        `toml:"json"`
+}
+
+// Consent has a node's operator consent to the rules after those of the genesis.
+type Consent struct {
+	At   time.Duration `toml:"at"`
+	Node Node          `toml:"node"`
 }
 
 // Default is four members on a LAN, with nothing wrong.

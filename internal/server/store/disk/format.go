@@ -8,8 +8,15 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
-// Version numbers the layout of a segment and of all that its frames hold.
-const Version = 1
+// Format numbers the layout of a segment and of all that its frames hold.
+type Format uint32
+
+// This build reads every format from FirstFormat to Version. Format 2 may hold
+// blocks and states of rules 2.
+const (
+	FirstFormat Format = 1
+	Version            = 2
+)
 
 // A segment opens with three parts, each closed by a checksum of its own: the
 // magic and version, the owner, and the mark. Only the mark is ever rewritten.
@@ -71,8 +78,8 @@ func (m mark) encode() []byte {
 	return seal(part)
 }
 
-func encodePreamble(owner Owner) []byte {
-	b := seal(order.AppendUint32([]byte(magic), Version))
+func encodePreamble(owner Owner, format Format) []byte {
+	b := seal(order.AppendUint32([]byte(magic), uint32(format)))
 	b = append(b, seal(append(owner.Genesis[:], owner.Key[:]...))...)
 	b = append(b, mark{FirstFrame, FirstFrame}.encode()...)
 	return append(b, zeros[:int(FirstFrame)-len(b)]...)
@@ -82,7 +89,7 @@ func decodePreamble(path string, b []byte) (Owner, mark, error) {
 	if !sealed(b[:ownerAt]) || string(b[:len(magic)]) != magic {
 		return Owner{}, mark{}, Damaged(path, "it does not begin as a segment does")
 	}
-	if v := order.Uint32(b[len(magic):]); v != Version {
+	if v := order.Uint32(b[len(magic):]); Format(v) < FirstFormat || v > Version {
 		return Owner{}, mark{}, &VersionError{File: path, Found: int(v), Want: Version}
 	}
 	m := mark{int64(order.Uint64(b[markAt:])), int64(order.Uint64(b[markAt+8:]))}

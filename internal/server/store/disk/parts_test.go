@@ -35,7 +35,7 @@ func largeParts() (parts [][]byte) {
 // afterOneFrame returns a writer with one frame on disk, and a way to read its file.
 func afterOneFrame(t *testing.T) (*Writer, func() []byte) {
 	fs := vfs.NewMem()
-	w, err := Create(fs, "s", Owner{})
+	w, err := Create(fs, "s", Owner{}, Version)
 	must(t, err)
 	w.Append(1, func(dst []byte) []byte { return append(dst, "first"...) })
 	must(t, w.Sync())

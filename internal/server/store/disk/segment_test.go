@@ -26,7 +26,7 @@ var payloads = [][]byte{[]byte("first"), {}, bytes.Repeat([]byte("second"), 100)
 // that takes the last mark, and where the last frame begins.
 func sample(t testing.TB) (whole, unmarked []byte, last int) {
 	fs := vfs.NewCrashableMem()
-	w, err := Create(fs, "s", Owner{})
+	w, err := Create(fs, "s", Owner{}, Version)
 	must(t, err)
 	for _, p := range payloads {
 		last = int(w.Append(1, func(dst []byte) []byte { return append(dst, p...) }).Offset)
@@ -97,13 +97,13 @@ func TestNewerVersionsAreRefusedByName(t *testing.T) {
 	_, segmentErr := scan(file)
 
 	fs := vfs.NewMem()
-	db, err := OpenDB(fs, "db", DBOptions{Version: 2, MemoryTables: 1 << 20})
+	db, err := OpenDB(fs, "db", DBOptions{Version: 3, MemoryTables: 1 << 20})
 	must(t, err)
 	must(t, db.Close())
-	_, dbErr := OpenDB(fs, "db", DBOptions{Version: 1, MemoryTables: 1 << 20})
+	_, dbErr := OpenDB(fs, "db", DBOptions{Version: 2, MemoryTables: 1 << 20})
 
 	for _, err := range []error{segmentErr, dbErr} {
-		if IsDamage(err) || err == nil || !strings.Contains(err.Error(), "format version 2, and this build reads version 1") {
+		if IsDamage(err) || err == nil || !strings.Contains(err.Error(), "format version 3, and this build reads version 2") {
 			t.Errorf("got %v", err)
 		}
 	}

@@ -25,10 +25,11 @@ const (
 // Writer appends frames to a new segment. The file appears under its name,
 // whole, at the first Sync. After an error only Close may be called.
 type Writer struct {
-	fs    vfs.FS
-	path  string
-	file  vfs.File
-	draft bool
+	format Format
+	fs     vfs.FS
+	path   string
+	file   vfs.File
+	draft  bool
 
 	buf []byte
 	// buf begins at written, and the file ends at size.
@@ -40,16 +41,19 @@ type Writer struct {
 }
 
 // Create begins a segment, to replace any file of that name.
-func Create(fs vfs.FS, path string, owner Owner) (*Writer, error) {
+func Create(fs vfs.FS, path string, owner Owner, format Format) (*Writer, error) {
 	file, err := fs.Create(path+draftSuffix, vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return nil, err
 	}
 	return &Writer{
-		fs: fs, path: path, file: file, draft: true, buf: encodePreamble(owner), mark: mark{FirstFrame, FirstFrame},
+		fs: fs, path: path, file: file, draft: true, format: format, buf: encodePreamble(owner, format), mark: mark{FirstFrame, FirstFrame},
 		evicted: pageBytes, // the first page has the mark
 	}, nil
 }
+
+// Format is the segment's.
+func (w *Writer) Format() Format { return w.format }
 
 // End is the offset of the next frame.
 func (w *Writer) End() int64 { return w.written + int64(len(w.buf)) }
