@@ -39,7 +39,10 @@ const (
 	otherSwitch = "package %s\nimport %q\nfunc mutated(name string) bool { return core.Mutant == name }\n"
 )
 
-var on = regexp.MustCompile(`\bON\b`)
+var (
+	on            = regexp.MustCompile(`\bON\b`)
+	packageClause = regexp.MustCompile(`(?m)^package (\w+)`)
+)
 
 // Build compiles a main package with the mutants patched in and switched off,
 // and returns the program's path.
@@ -76,7 +79,7 @@ func patched(t testing.TB, mutants []Mutant) map[string]string {
 			}
 			sources[file] = strings.Replace(sources[file], p.Old, on.ReplaceAllLiteralString(p.New, fmt.Sprintf("mutated(%q)", m.Name)), 1)
 			if dir := filepath.Dir(file); dir != coreDir {
-				sources[filepath.Join(dir, "mutant.go")] = fmt.Sprintf(otherSwitch, filepath.Base(dir), corePackage)
+				sources[filepath.Join(dir, "mutant.go")] = fmt.Sprintf(otherSwitch, packageClause.FindStringSubmatch(sources[file])[1], corePackage)
 			}
 		}
 	}

@@ -53,8 +53,11 @@ func Build(t testing.TB) Program {
 	if out, err := exec.Command("go", "build", "-o", path, "github.com/renown-bft/renown/cmd/renown").CombinedOutput(); err != nil {
 		t.Fatalf("build the command: %v\n%s", err, out)
 	}
-	return Program{path: path}
+	return At(path)
 }
+
+// At is a command that has been built already.
+func At(path string) Program { return Program{path: path} }
 
 // Result is what a process left.
 type Result struct {
