@@ -35,6 +35,13 @@ func Genesis(members int) *chain.Genesis {
 	return g
 }
 
+// OldGenesis is Genesis under rules 1, as a released build writes it.
+func OldGenesis(members int) *chain.Genesis {
+	g := Genesis(members)
+	g.Rules = chain.Rules1
+	return g
+}
+
 // Step is one block with all that a node stores of it.
 type Step struct {
 	chain.Final
@@ -150,17 +157,17 @@ func (b *Builder) Consents(signers ...chain.MemberID) *chain.Adoption {
 }
 
 // Adopting makes a certified next block that records the adoption, and neither checks nor adds it.
-func (b *Builder) Adopting(a *chain.Adoption) chain.Final {
-	block := b.Propose()
+func (b *Builder) Adopting(a *chain.Adoption, txs ...string) chain.Final {
+	block := b.Propose(txs...)
 	block.Records.Adoption = a
 	block.Header.RecordsRoot = block.Records.Root()
 	return chain.Final{Block: block, Certificate: b.Certify(block)}
 }
 
 // Adopt adds a block in which all members take the chain's next rules.
-func (b *Builder) Adopt() Step {
+func (b *Builder) Adopt(txs ...string) Step {
 	b.t.Helper()
-	return b.admit(b.Adopting(b.Consents(b.State().Members.Voters().IDs()...)))
+	return b.admit(b.Adopting(b.Consents(b.State().Members.Voters().IDs()...), txs...))
 }
 
 // Certify gives the commits of the signers for a next block; by default, of all voters.

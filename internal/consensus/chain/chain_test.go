@@ -112,6 +112,7 @@ func TestHashesAndSignaturesCoverEveryField(t *testing.T) {
 			Updates:  chain.Updates{Validators: make([]chain.ValidatorUpdate, 1), Params: &chain.Params{}},
 			Late:     []chain.Vote{timeout},
 			Evidence: []chain.Evidence{{Vote: timeout, Other: new(timeout), Header: &chain.Header{}}}, Statements: []chain.Statement{statement},
+			Adoption: &chain.Adoption{Consents: make([]chain.Consent, 1)},
 		}
 	)
 	for _, c := range []struct {

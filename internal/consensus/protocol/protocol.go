@@ -80,6 +80,8 @@ type Lineup struct {
 	// Standby members do not vote but are asked to answer blocks with late
 	// votes, and go missing as voters do: a drawn committee, for one.
 	Standby []chain.MemberID
+	// Incoming is a drawn committee that has yet to take over, if there is one.
+	Incoming chain.Voters
 	// Advisers get each proposal although they do not vote, so that their
 	// agents can judge it.
 	Advisers []chain.MemberID

@@ -33,9 +33,10 @@ type adoption struct {
 type build struct {
 	// noted are the newest rules that it has named on the present link.
 	noted chain.Rules
-	// newest and height are as of its last status or note. A node under old rules
-	// opens each link with a note, so a status without one is from a build that has none.
+	// newest are as of its last status or note. A node under old rules opens each
+	// link with a note, so a status without one is from a build that has rules 1 alone.
 	newest chain.Rules
+	// height is the highest that it has claimed. Past a change of rules no note is needed.
 	height chain.Height
 }
 
@@ -150,8 +151,9 @@ func (r *Replica) overhear(from chain.MemberID, m message.Message) (taken bool) 
 	switch m := m.(type) {
 	case *message.Status:
 		if r.state.Chain.Genesis.Rules < chain.NewestRules && r.state.Members.Has(from) {
-			noted := r.adoption.builds[from].noted
-			r.adoption.builds[from], r.adoption.view = build{noted: noted, newest: max(noted, chain.Rules1), height: m.Height}, nil
+			b := r.adoption.builds[from]
+			b.newest, b.height = max(b.noted, chain.Rules1), max(b.height, m.Height)
+			r.adoption.builds[from], r.adoption.view = b, nil
 		}
 	case *message.Note:
 		if taken = chain.AboutRules(m.Note.Body); taken {

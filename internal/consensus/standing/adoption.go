@@ -41,17 +41,23 @@ func (s *State) checkNext(to chain.Rules) error {
 // CheckSupport says why the consents of these members, each named once, do not
 // let the next block adopt newer rules.
 func (s *State) CheckSupport(ids []chain.MemberID) error {
-	members, voters := s.Members.Voters(), s.lineup.Voters
-	var power, weight chain.Power
-	for _, id := range ids {
-		power, weight = power+members.Weight(id), weight+voters.Weight(id)
-	}
-	if power < members.Quorum() {
-		return fmt.Errorf("the members who have consented hold %d of the power %d, and it takes %d", power, members.Total(), members.Quorum())
-	}
-	// The other voters may be unable to read the block, which would halt the chain.
-	if weight < voters.Quorum() {
-		return fmt.Errorf("the members who have consented are no quorum of the current committee: they hold %d of its weight %d, and it takes %d", weight, voters.Total(), voters.Quorum())
+	// The voters who have not consented may be unable to read the block. That would
+	// halt the chain, and so would a committee that took over on answers given before it.
+	for _, body := range []struct {
+		voters chain.Voters
+		lack   string
+	}{
+		{s.Members.Voters(), "hold %d of the power %d"},
+		{s.lineup.Voters, "are no quorum of the current committee: they hold %d of its weight %d"},
+		{s.lineup.Incoming, "are no quorum of the incoming committee: they hold %d of its weight %d"},
+	} {
+		var weight chain.Power
+		for _, id := range ids {
+			weight += body.voters.Weight(id)
+		}
+		if total, quorum := body.voters.Total(), body.voters.Quorum(); total > 0 && weight < quorum {
+			return fmt.Errorf("the members who have consented "+body.lack+", and it takes %d", weight, total, quorum)
+		}
 	}
 	return nil
 }

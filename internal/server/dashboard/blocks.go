@@ -78,6 +78,9 @@ type blockPage struct {
 	Fast     bool    `json:"fast"`
 	PageSize int     `json:"page_size"`
 	List     []txRow `json:"list"`
+	// Adopts are the rules that the block brings in, if any, with who consented.
+	Adopts    chain.Rules `json:"adopts,omitempty"`
+	Consented []string    `json:"consented,omitempty"`
 }
 
 type txRow struct {
@@ -151,6 +154,12 @@ func (v *View) block(r *http.Request) (p blockPage, err error) {
 		p = blockPage{
 			blockRow: rowOf(b.meta, b.roster), Hash: b.meta.Hash.String(), AppHash: fmt.Sprintf("%X", b.meta.Head.Header.AppHash),
 			Signers: len(c.Endorsements), Fast: c.Kind == chain.Prepare, PageSize: txsListed, List: []txRow{},
+		}
+		if a := b.meta.Head.Records.Adoption; a != nil {
+			p.Adopts = a.Rules
+			for _, id := range a.Signers() {
+				p.Consented = append(p.Consented, b.roster[id].Label())
+			}
 		}
 		for i := from; i < int64(b.txs.Len()) && len(p.List) < txsListed; i++ {
 			p.List = append(p.List, b.row(int(i), previewBytes))

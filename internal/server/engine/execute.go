@@ -99,6 +99,9 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 	}
 	e.recorder.Block(x.Final, x.Before, e.gauges.catchingUp.Load())
 	e.published.Store(&published{block: x.Final.Block, state: x.After, execution: outcome.Execution})
+	if x.After.Rules != x.Before.Rules {
+		e.log.Info("the chain has adopted newer rules", "rules", x.After.Rules, "from_height", x.After.RulesFrom)
+	}
 	e.rpc.Committed(rpc.Commit{Block: x.Final.Block, Reply: outcome.Reply, After: x.After})
 	e.reconsider()
 	if retain > e.store.Base() {

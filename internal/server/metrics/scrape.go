@@ -107,6 +107,9 @@ func (s scrape) position(status *rpc.Status) {
 	s.gauge("round", "The round of the height that is being decided.")(float64(status.Round))
 	s.gauge("block_timestamp_seconds", "The time of the newest block, or of the genesis.")(float64(state.Time) / 1e9)
 
+	s.gauge("rules", "The version of the rules that decide this height.")(float64(state.Rules))
+	s.gauge("outdated_members", "Members whose build lacks this node's newest rules.")(float64(len(status.Outdated)))
+
 	voters := state.LineupWith(chain.Updates{}).Voters
 	var missing chain.Power
 	for _, id := range voters.IDs() {

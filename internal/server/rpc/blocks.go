@@ -123,8 +123,12 @@ func (x *exchange) writeBlock(h chain.Height) error {
 		return err
 	}
 	x.format.Block(x.out.Object(), block, before, after)
+	if a := block.Records.Adoption; a != nil {
+		x.out.Key("adoption")
+		err = x.marshal(api.Adoption{Rules: a.Rules, Consented: named(before, a.Signers())})
+	}
 	x.out.End()
-	return nil
+	return err
 }
 
 func (x *exchange) blockResults(args *jsonrpc.Args) error {

@@ -27,7 +27,10 @@ const (
 var quiet = slog.New(slog.DiscardHandler)
 
 // grow makes a chain that gains a fifth member well before the snapshot.
-func grow(t testing.TB, g *chain.Genesis) *chaintest.Builder {
+func grow(t testing.TB, g *chain.Genesis) *chaintest.Builder { return growAdopting(t, g, 0) }
+
+// growAdopting has the block of a height adopt the next rules.
+func growAdopting(t testing.TB, g *chain.Genesis, adopting chain.Height) *chaintest.Builder {
 	b := chaintest.New(t, g)
 	b.App = func(block *chain.Block) *abci.ResponseFinalizeBlock {
 		reply := chaintest.Echo(block)
@@ -37,7 +40,11 @@ func grow(t testing.TB, g *chain.Genesis) *chaintest.Builder {
 		return reply
 	}
 	for i := range chainHeight {
-		b.Add(fmt.Sprintf("key%d=value", i))
+		if tx := fmt.Sprintf("key%d=value", i); b.State().Height == adopting {
+			b.Adopt(tx)
+		} else {
+			b.Add(tx)
+		}
 	}
 	return b
 }
@@ -117,7 +124,11 @@ type stage struct {
 }
 
 func newStage(t *testing.T, trusted chain.Height, have ...*abci.Snapshot) *stage {
-	s := &stage{built: grow(t, chaintest.Genesis(4)), app: new(target)}
+	return stageOf(t, grow(t, chaintest.Genesis(4)), trusted, have...)
+}
+
+func stageOf(t *testing.T, built *chaintest.Builder, trusted chain.Height, have ...*abci.Snapshot) *stage {
+	s := &stage{built: built, app: new(target)}
 	stored := openStore(t, s.built)
 	s.built.Fill(stored)
 	s.server = NewServer(stored, shelf(have), nil, quiet)

@@ -44,7 +44,11 @@ func (c *Committee) Lineup(preferred []chain.MemberID) protocol.Lineup {
 			standby = append(standby, id)
 		}
 	}
-	return protocol.Lineup{Lineup: core.Lineup{Voters: c.voters, Leaders: leaders}, Standby: standby}
+	l := protocol.Lineup{Lineup: core.Lineup{Voters: c.voters, Leaders: leaders}, Standby: standby}
+	if len(c.plan) > 0 {
+		l.Incoming = c.weigh(c.plan)
+	}
+	return l
 }
 
 // recalled reports whether an answer is all that the member needs to be fit.

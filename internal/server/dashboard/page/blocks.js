@@ -27,6 +27,7 @@ export function openBlock(height, from = 0) {
         ['time', new Date(b.time_ms).toISOString()], ['leader', b.leader],
         ['final', `in round ${b.round}, by ${b.signers} ${b.fast ? 'prepares (fast finality)' : 'commits'}`], ['size', size(b.bytes)],
         ['hash', el('code', {}, b.hash)], ['app hash before', el('code', {}, b.app_hash || '–')],
+        ...b.adopts ? [['adopts', `rules ${b.adopts} from the next block on, with the consent of ${b.consented.join(', ')}`]] : [],
       ]),
       el('h3', {}, b.txs === 0 ? 'No transactions' : `Transactions ${whole(from + 1)} to ${whole(end)} of ${whole(b.txs)}`),
       el('ul', {class: 'list txs'}, b.list.map(t =>

@@ -18,6 +18,12 @@ type RulesStatus struct {
 	AdoptionWaits string `json:"adoption_waits,omitempty"`
 }
 
+// Adoption stands beside a block that records one. Its rules decide every later height.
+type Adoption struct {
+	Rules     chain.Rules `json:"rules"`
+	Consented []Member    `json:"consented"`
+}
+
 // AdoptKey marks an AdoptOrder, which is for the node and not for its protocol.
 const AdoptKey = "adopt_rules"
 
