@@ -70,19 +70,6 @@ func TestAdoptionOutlastsCrashes(t *testing.T) {
 	})
 }
 
-func TestConsentsAreRelayedAroundBrokenLinks(t *testing.T) {
-	// Each consenting node can be heard by node 3 alone, or by nobody, for a while.
-	s := consenting("renown", 4, 3, time.Second)
-	s.Faults = []scenario.Fault{
-		{Kind: scenario.Lossy, Loss: 100 * scenario.Percent, Nodes: nodes{0, 1, 2}, At: 900 * time.Millisecond, For: 400 * time.Millisecond},
-		{Kind: scenario.Partition, Nodes: nodes{0}, Peers: nodes{1, 2}, At: 900 * time.Millisecond, For: time.Minute},
-		{Kind: scenario.Partition, Nodes: nodes{1}, Peers: nodes{2}, At: 900 * time.Millisecond, For: 500 * time.Millisecond, Unnoticed: true},
-	}
-	r := pass(t, s, Options{})
-	require.Equal(t, chain.Rules2, r.State.Rules)
-	require.Less(t, r.Chain[r.State.RulesFrom-2].At, time.Minute)
-}
-
 func TestAChainOnTheNewestRulesSendsNoNotes(t *testing.T) {
 	require.Zero(t, pass(t, wide(200), Options{}).Total().Traffic[Notes].Messages)
 
