@@ -122,7 +122,7 @@ func (s *State) CheckEvidence(e *chain.Evidence) error {
 		return fmt.Errorf("evidence names member %d, who is unknown", v.Signer)
 	case v.Height <= s.attendance[v.Signer].Offence:
 		return fmt.Errorf("member %d is already convicted for height %d or later", v.Signer, v.Height)
-	case v.Height > s.Height || v.Height < s.Chain.Genesis.InitialHeight || s.Height-v.Height > s.Params.EvidenceBlocks:
+	case v.Height > s.Height || v.Height < s.OldestEvidence():
 		return fmt.Errorf("evidence of height %d is outside the window at height %d", v.Height, s.Height)
 	}
 	return nil

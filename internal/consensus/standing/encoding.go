@@ -53,6 +53,7 @@ func (s *State) putBody(w *canon.Writer) {
 	if s.Rules >= chain.Rules2 {
 		canon.Put(w, s.RulesFrom)
 		canon.Put(w, s.idle)
+		canon.Put(w, s.expiredBelow)
 	}
 	w.Fixed(s.Parent[:])
 	canon.Put(w, s.Time)
@@ -130,6 +131,7 @@ func (c *Chain) Decode(encoded []byte) (*State, error) {
 	s.Height = canon.Get[chain.Height](r)
 	if s.Rules >= chain.Rules2 {
 		s.RulesFrom, s.idle = canon.Get[chain.Height](r), canon.Get[chain.Height](r)
+		s.expiredBelow = canon.Get[chain.Height](r)
 	}
 	r.Fixed(s.Parent[:])
 	s.Time = canon.Get[chain.Time](r)

@@ -34,6 +34,9 @@ type State struct {
 	lineup     protocol.Lineup
 	rosterHash chain.Hash
 	hash       chain.Hash
+
+	// expiredBelow is 0 under rules 1; see OldestEvidence.
+	expiredBelow chain.Height
 }
 
 // Last is what the next block's checks need to know of the one before.
@@ -127,6 +130,7 @@ func (s *State) Apply(b *chain.Head) *State {
 		Next: next.Position(), Rules: s.Rules, Header: h, Gap: gap, Clock: next.clock.now, Conduct: conduct,
 		Evidence: b.Records.Evidence, Statements: b.Records.Statements,
 	})
+	next.expire(s)
 	next.seat()
 	next.seal()
 	return next

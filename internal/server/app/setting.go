@@ -14,7 +14,7 @@ import (
 )
 
 // History looks back to the height of an offence. It must reach as far as
-// evidence may (Params.EvidenceBlocks): applications punish by the power and
+// evidence may (State.OldestEvidence): applications punish by the power and
 // time of that height, so a guess would give this node another app hash.
 type History interface {
 	// Moment gives the block time and the roster of a final height.

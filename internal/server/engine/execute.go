@@ -29,7 +29,11 @@ func (e *Engine) call(call replica.Effect) (err error) {
 		answer = built
 	case replica.Check:
 		checked := replica.Checked{Block: c.Block.Hash()}
-		checked.Accepted, err = e.app.Check(c.State, c.Block)
+		if e.describable(c.Block) {
+			checked.Accepted, err = e.app.Check(c.State, c.Block)
+		} else {
+			e.log.Warn("refusing a block with evidence that this node has pruned; rules 2 admit none", "height", c.State.Height)
+		}
 		answer = checked
 	case replica.Extend:
 		extended := replica.Extended{Height: c.Block.Header.Height, Round: c.Round}
@@ -52,6 +56,7 @@ func (e *Engine) call(call replica.Effect) (err error) {
 // before the application commits, so the application is never ahead of the store.
 func (e *Engine) execute(x replica.Execute) error {
 	e.budget.Earn(x.Final)
+	e.noteExpiry(x.After)
 	if x.After.Last.Reseated {
 		e.reseat(x.After.Members)
 	}

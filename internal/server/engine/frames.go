@@ -107,6 +107,8 @@ func (e *Engine) takeFrame(account *budget.Account, key chain.PubKey, from chain
 	case *message.Batch, *message.Offer:
 		b.Useful = e.takeBatch(account, event)
 		return nil
+	case *message.Gossip:
+		m.Records.Evidence = e.unexpired(m.Records.Evidence)
 	case *message.Finals:
 		if n := len(m.Blocks); n > 0 && m.Blocks[n-1].Certificate.Height >= deciding {
 			b.Useful = b.Cost - decoding

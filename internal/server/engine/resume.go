@@ -18,6 +18,7 @@ func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
 	if at.Replayed > 0 {
 		e.log.Info("replayed blocks that the app lacked", "blocks", at.Replayed)
 	}
+	e.noteExpiry(at.State)
 	signed := e.store.Signed()
 	if signed.Damage != nil {
 		e.log.Warn("a block that this node voted for must be fetched again", "reason", signed.Damage)

@@ -26,6 +26,7 @@ type gauges struct {
 	mempoolTxs, mempoolBytes atomic.Int64
 	catchingUp               atomic.Bool
 	rules                    atomic.Pointer[replica.RulesView]
+	oldestEvidence           atomic.Int64 // see noteExpiry
 	// calmAt is when the replica was last idle or began a height, since the engine's start.
 	calmAt atomic.Int64
 	idle   atomic.Bool

@@ -53,6 +53,15 @@ func (s *Store) Moment(h chain.Height) (chain.Time, chain.Roster, error) {
 	return m.time, m.roster, err
 }
 
+// OldestMoment is the lowest height that Moment knows, or 0 before Begin or Restore.
+func (s *Store) OldestMoment() chain.Height {
+	o := s.snapshot().origin
+	if o == nil {
+		return 0
+	}
+	return o.state.Height - chain.Height(len(o.history.times))
+}
+
 // seat gives an earlier roster, which a later one always extends.
 func seat(later chain.Roster, powers []chain.Power) chain.Roster {
 	roster := slices.Clone(later[:min(len(later), len(powers))])
@@ -79,13 +88,12 @@ func (s *Store) History(upTo chain.Height) (History, error) {
 		if err != nil {
 			return History{}, err
 		}
-		return c.history(v, after)
+		return c.history(v, after, after.OldestEvidence())
 	})
 }
 
-// history covers the heights before a state's that evidence may still name.
-func (c *cursor) history(v *view, state *standing.State) (History, error) {
-	oldest := state.Height - state.Params.EvidenceBlocks
+// history covers the heights before a state's from the oldest on, as far as the store knows them.
+func (c *cursor) history(v *view, state *standing.State, oldest chain.Height) (History, error) {
 	p := History{from: max(oldest, v.origin.state.Height)}
 	if old := &v.origin.history; oldest < old.end() && len(old.times) > 0 {
 		p.from = max(oldest, old.from)

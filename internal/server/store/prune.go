@@ -63,7 +63,8 @@ func (s *Store) originAt(v *view, first *entry) (o *origin, err error) {
 	if o.execution, err = c.execution(v, first.height-1); err != nil {
 		return nil, err
 	}
-	if o.history, err = c.history(v, o.state); err != nil {
+	// Under rules 1 the newest state may admit older evidence than the origin did.
+	if o.history, err = c.history(v, o.state, min(o.state.OldestEvidence(), v.state.OldestEvidence())); err != nil {
 		return nil, err
 	}
 	o.window, err = c.window(v, first.height-1, s.opts.WindowTxs)

@@ -1,0 +1,23 @@
+package standing
+
+import "github.com/renown-bft/renown/internal/consensus/chain"
+
+// OldestEvidence is the lowest height whose offences the next block may record.
+//
+// From rules 2 on it never falls, so a raised evidence age takes effect by one
+// height a block. A node that prunes has dropped what its app must be told of
+// older offences.
+func (s *State) OldestEvidence() chain.Height {
+	return max(s.Chain.Genesis.InitialHeight, s.Height-s.Params.EvidenceBlocks, s.expiredBelow)
+}
+
+// expire carries the expiry of evidence over from the state before.
+func (s *State) expire(before *State) {
+	switch {
+	case before.Rules >= chain.Rules2:
+		s.expiredBelow = before.OldestEvidence()
+	case s.Rules >= chain.Rules2:
+		// Rules 1 do not remember past ages, so only the last height is sure to be known to all.
+		s.expiredBelow = before.Height
+	}
+}
