@@ -54,25 +54,25 @@ func TestADivergedNodeStopsAndRepairBringsItBack(t *testing.T) {
 	t.Parallel()
 	nodes := localNetwork(t, 4)
 	for _, n := range nodes {
-		n.app, n.Config.RoundTimeout = new(restless), 300*time.Millisecond
+		n.App, n.Config.RoundTimeout = new(restless), 300*time.Millisecond
 	}
 	odd := nodes[2]
-	odd.app = &restless{wrongAt: 4}
-	startLocals(nodes...)
-	nodes[0].advance(8)
+	odd.App = &restless{wrongAt: 4}
+	proctest.Start(nodes...)
+	nodes[0].Advance(8)
 	proctest.Until(t, "it stops", func() bool { return odd.Err() != nil })
 	for _, words := range []string{"block 5", fmt.Sprintf("%X", hashAfter(4, 0xAA)), fmt.Sprintf("%X", hashAfter(4, 0xBB)), "renown repair --home " + odd.Dir} {
 		require.ErrorContains(t, odd.Err(), words)
 	}
 
-	odd.app = new(restless)
-	require.ErrorContains(t, odd.tryStart(), "renown repair")
+	odd.App = new(restless)
+	require.ErrorContains(t, odd.TryStart(), "renown repair")
 	succeeds(t, "repair", "--home", odd.Dir)
-	odd.app = new(restless)
-	startLocals(odd)
-	allReach(nodes[0].height(), odd)
-	stopLocals(nodes[0])
-	odd.commit("votes=again")
+	odd.App = new(restless)
+	proctest.Start(odd)
+	allReach(nodes[0].Height(), odd)
+	proctest.Stop(nodes[0])
+	odd.Commit("votes=again")
 }
 
 func TestAnEverChangingHashMakesNoStreamOfBlocks(t *testing.T) {
@@ -80,13 +80,13 @@ func TestAnEverChangingHashMakesNoStreamOfBlocks(t *testing.T) {
 	const timeout = 100 * time.Millisecond
 	nodes := localNetwork(t, 4)
 	for _, n := range nodes {
-		n.app, n.Config.RoundTimeout = new(restless), timeout
+		n.App, n.Config.RoundTimeout = new(restless), timeout
 	}
-	startLocals(nodes...)
-	height := nodes[0].commit("one=1")
+	proctest.Start(nodes...)
+	height := nodes[0].Commit("one=1")
 	allReach(height+1, nodes...)
 	// A follow-up is due after a twentieth of the timeout.
-	require.Never(t, func() bool { return nodes[0].height() > height+1 }, 10*timeout, timeout)
+	require.Never(t, func() bool { return nodes[0].Height() > height+1 }, 10*timeout, timeout)
 }
 
 func TestBlocksFitTheDefaultMessageOfAGRPCApp(t *testing.T) {
@@ -97,7 +97,7 @@ func TestBlocksFitTheDefaultMessageOfAGRPCApp(t *testing.T) {
 	t.Cleanup(func() { require.NoError(t, app.Stop()) })
 	n := localNetwork(t, 1)[0]
 	n.Config.App = "grpc://" + address
-	startLocals(n)
+	proctest.Start(n)
 
 	var txs [][]byte
 	for i := range byte(6) {
@@ -105,6 +105,6 @@ func TestBlocksFitTheDefaultMessageOfAGRPCApp(t *testing.T) {
 	}
 	_, err := n.Submit(t.Context(), chain.NewTxs(txs))
 	require.NoError(t, err)
-	require.Positive(t, n.commit("%s", txs[5]))
-	stopLocals(n)
+	require.Positive(t, n.Commit("%s", txs[5]))
+	proctest.Stop(n)
 }

@@ -39,23 +39,23 @@ func TestACommitWithoutAQuorumIsPendingAndRunsOnce(t *testing.T) {
 	t.Parallel()
 	nodes := localNetwork(t, 4)
 	nodes[0].Config.RPC.CommitWait = 50 * time.Millisecond
-	startLocals(nodes[:2]...)
+	proctest.Start(nodes[:2]...)
 	tx := []byte("once=1")
 	for range 2 {
 		var refusal *api.Error
-		_, err := nodes[0].client.Commit(t.Context(), tx)
+		_, err := nodes[0].Client.Commit(t.Context(), tx)
 		require.ErrorAs(t, err, &refusal)
 		require.Equal(t, api.StillPending, refusal.Code)
 		require.Contains(t, refusal.Data, chain.Sum(tx).String())
 		require.Contains(t, refusal.Data, "pending")
 	}
-	startLocals(nodes[2:]...)
-	height := nodes[1].commit("%s", tx)
-	nodes[1].advance(height + 4)
+	proctest.Start(nodes[2:]...)
+	height := nodes[1].Commit("%s", tx)
+	nodes[1].Advance(height + 4)
 	var found struct {
 		Count int `json:"total_count,string"`
 	}
-	require.NoError(t, nodes[1].client.Call(t.Context(), "tx_search", client.Params{"query": "app.key='once'"}, &found))
+	require.NoError(t, nodes[1].Client.Call(t.Context(), "tx_search", client.Params{"query": "app.key='once'"}, &found))
 	require.Equal(t, 1, found.Count)
 }
 
@@ -93,7 +93,7 @@ func (w webSocket) call(method string, params client.Params, result any) {
 func TestAwkwardBytesSurviveEveryTransport(t *testing.T) {
 	t.Parallel()
 	n := localNetwork(t, 1)[0]
-	startLocals(n)
+	proctest.Start(n)
 	socket := n.dial()
 	byURL := func(path string, result any) {
 		_, body := fetchURL(t, n.rpc(), path)
@@ -101,7 +101,7 @@ func TestAwkwardBytesSurviveEveryTransport(t *testing.T) {
 		require.NoError(t, json.Unmarshal([]byte(body), &struct{ Result any }{result}))
 	}
 	post := func(method string, params client.Params, result any) {
-		require.NoError(t, n.client.Call(t.Context(), method, params, result))
+		require.NoError(t, n.Client.Call(t.Context(), method, params, result))
 	}
 	const awkward = "=+ & % \" \x00"
 	var receipts [3]api.Receipt
@@ -136,8 +136,8 @@ func (n *local) crowdedBlock(padding int) chain.Height {
 	}
 	_, err := n.Submit(n.t.Context(), chain.NewTxs(txs))
 	require.NoError(n.t, err)
-	height := n.commit("%s", txs[0])
-	require.Equal(n.t, height, n.commit("%s", txs[crowd-1]))
+	height := n.Commit("%s", txs[0])
+	require.Equal(n.t, height, n.Commit("%s", txs[crowd-1]))
 	return height
 }
 
@@ -156,7 +156,7 @@ func (w webSocket) requireCrowd() {
 func TestAStalledSubscriberCostsAQuickOneNothing(t *testing.T) {
 	t.Parallel()
 	n := localNetwork(t, 1)[0]
-	startLocals(n)
+	proctest.Start(n)
 	quick, stalled, resumed := n.dial(), n.dial(), n.dial()
 	quick.call("subscribe", everyTx, nil)
 	stalled.call("subscribe", everyTx, nil)

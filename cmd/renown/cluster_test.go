@@ -2,65 +2,30 @@ package main
 
 import (
 	"fmt"
-	"log/slog"
+	"github.com/stretchr/testify/require"
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
-
-	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/server/client"
-	"github.com/renown-bft/renown/internal/server/engine"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
 	"github.com/renown-bft/renown/internal/tools/devnet"
 	"github.com/renown-bft/renown/test/proctest"
 )
 
-// local is a real node in this process, which a test can give an app of its own.
+// local is a node in this process, with what the tests of the commands ask of it.
 type local struct {
-	*home.Home
-	*engine.Engine
-	t      *testing.T
-	app    abci.Application
-	client *client.Client
-	log    journal
-}
-
-type journal struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (j *journal) Write(line []byte) (int, error) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return j.text.Write(line)
-}
-
-func (j *journal) String() string {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return j.text.String()
+	*proctest.Local
+	t *testing.T
 }
 
 func loadLocal(t *testing.T, dir string) *local {
 	h, err := home.Load(dir)
 	require.NoError(t, err)
-	patient(&h.Config)
-	n := &local{Home: h, t: t}
-	n.client, err = client.New(client.Options{Address: h.Config.RPC.Listen})
-	require.NoError(t, err)
-	t.Cleanup(func() {
-		if n.client.Close(); t.Failed() {
-			t.Logf("%s logged:\n%s", dir, &n.log)
-		}
-	})
-	return n
+	return &local{proctest.NewLocal(t, h), t}
 }
 
 // localNetwork writes the homes of a network, and starts none.
@@ -85,66 +50,25 @@ func (n *local) outsider() *local {
 	return loadLocal(t, dir)
 }
 
-func (n *local) tryStart() (err error) {
-	n.client.Close()
-	e, err := engine.Start(n.t.Context(), engine.Options{Home: n.Home, App: n.app, Log: slog.New(slog.NewTextHandler(&n.log, nil))})
-	if err == nil {
-		n.Engine = e
-		n.t.Cleanup(func() { _ = e.Stop() }) // a test that cares has asked already
-	}
-	return err
-}
-
-func startLocals(nodes ...*local) {
-	for _, n := range nodes {
-		n.t.Helper()
-		require.NoError(n.t, n.tryStart())
-	}
-}
-
-func stopLocals(nodes ...*local) {
-	for _, n := range nodes {
-		n.t.Helper()
-		require.NoError(n.t, n.Stop())
-	}
-}
-
 func (n *local) rpc() string { return n.Config.RPC.Listen }
-
-func (n *local) height() chain.Height { return n.Status().State.Height - 1 }
 
 func (n *local) status() api.Status {
 	n.t.Helper()
-	s, err := n.client.Status(n.t.Context())
+	s, err := n.Client.Status(n.t.Context())
 	require.NoError(n.t, err)
 	return s
-}
-
-func (n *local) commit(format string, args ...any) chain.Height {
-	n.t.Helper()
-	receipt, err := n.client.Commit(n.t.Context(), fmt.Appendf(nil, format, args...))
-	require.NoError(n.t, err)
-	return receipt.Height
-}
-
-// advance commits until the chain has a height.
-func (n *local) advance(to chain.Height) {
-	n.t.Helper()
-	for n.height() < to {
-		n.commit("step=%d", n.height())
-	}
 }
 
 func allReach(height chain.Height, nodes ...*local) {
 	for _, n := range nodes {
 		n.t.Helper()
-		proctest.Until(n.t, fmt.Sprintf("%s has block %d", n.Dir, height), func() bool { return n.height() >= height })
+		n.Reach(height)
 	}
 }
 
 func (n *local) awaitLog(text string) {
 	n.t.Helper()
-	proctest.Until(n.t, "the log has "+text, func() bool { return strings.Contains(n.log.String(), text) })
+	proctest.Until(n.t, "the log has "+text, func() bool { return n.Logged(text) })
 }
 
 func (n *local) awaitNotReady(reason string) {
@@ -154,7 +78,7 @@ func (n *local) awaitNotReady(reason string) {
 
 func atHeight[T any](n *local, route string, height chain.Height) (result T) {
 	n.t.Helper()
-	require.NoError(n.t, n.client.Call(n.t.Context(), route, client.Params{"height": fmt.Sprint(height)}, &result))
+	require.NoError(n.t, n.Client.Call(n.t.Context(), route, client.Params{"height": fmt.Sprint(height)}, &result))
 	return result
 }
 

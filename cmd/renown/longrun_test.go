@@ -52,7 +52,7 @@ func TestHeavyANodeCatchesUpDespiteAFalseHeight(t *testing.T) {
 	t.Parallel()
 	nodes := localNetwork(t, 4)
 	others, key := nodes[:3], sigs.FromSeed([32]byte{1})
-	startLocals(others...)
+	proctest.Start(others...)
 	cut := program.Node(t, nodes[3].Dir)
 	cut.Configure(func(c *home.Config) { patient(c); c.P2P.Observers = []chain.PubKey{key.Key()} })
 	cut.Start()
@@ -73,10 +73,10 @@ func TestHeavyANodeCatchesUpDespiteAFalseHeight(t *testing.T) {
 	for _, n := range others {
 		proctest.Until(t, "the link drops", func() bool { return !n.linkedTo(nodes[3]) })
 	}
-	others[0].advance(others[0].height() + 2000)
+	others[0].Advance(others[0].Height() + 2000)
 	cut.Signal(syscall.SIGCONT)
-	cut.AwaitStatus("the newest block", func(s api.Status) bool { return s.Sync.Height >= others[0].height() })
-	stopLocals(others[2])
+	cut.AwaitStatus("the newest block", func(s api.Status) bool { return s.Sync.Height >= others[0].Height() })
+	proctest.Stop(others[2])
 	put(t, cut.RPC, "votes", "again")
 	cut.AwaitStatus("readiness", func(s api.Status) bool { return s.Consensus.Ready })
 }
@@ -98,8 +98,8 @@ func TestHeavyDiskUseLevelsOffUnderRetention(t *testing.T) {
 	t.Parallel()
 	const spells, blocksInSpell, txsInBlock = 4, 500, 200
 	n := localNetwork(t, 1)[0]
-	n.app = &restless{keep: 100}
-	startLocals(n)
+	n.App = &restless{keep: 100}
+	proctest.Start(n)
 	// Segments and compactions make a sawtooth, so each spell counts by its low point.
 	var all, index [spells]int64
 	for spell := range spells {
@@ -112,7 +112,7 @@ func TestHeavyDiskUseLevelsOffUnderRetention(t *testing.T) {
 			}
 			_, err := n.Submit(t.Context(), chain.NewTxs(txs))
 			require.NoError(t, err)
-			n.commit("%s", txs[txsInBlock-1])
+			n.Commit("%s", txs[txsInBlock-1])
 			if block%10 == 0 {
 				all[spell] = min(all[spell], diskUse(n.Dir))
 				index[spell] = min(index[spell], diskUse(filepath.Join(n.DataDir(), "index")))
@@ -130,7 +130,7 @@ func TestHeavyAStalledSubscriberIsToldWhereToResume(t *testing.T) {
 	t.Parallel()
 	n := localNetwork(t, 1)[0]
 	n.Config.Mempool.ProposalBytes = 20 << 20
-	startLocals(n)
+	proctest.Start(n)
 	quick, stalled := n.dial(), n.dial()
 	quick.call("subscribe", everyTx, nil)
 	stalled.call("subscribe", everyTx, nil)

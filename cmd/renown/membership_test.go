@@ -48,17 +48,17 @@ func changeMembers(t *testing.T, protocol string) {
 	for _, n := range up {
 		n.Config.RoundTimeout = 150 * time.Millisecond
 	}
-	startLocals(up...)
+	proctest.Start(up...)
 	first.awaitNotReady("this node is not a member")
 	// A founder that is away earns a record which a fresh start would lose.
 	proctest.Until(t, "node3 is missing", func() bool {
-		hub.advance(hub.height() + 1)
+		hub.Advance(hub.Height() + 1)
 		return hub.Status().State.Attendance(3).Missing
 	})
 
 	succeeds(t, "member", "add", filepath.Join(first.Dir, home.CardFile), "--home", hub.Dir)
 	hub.decide(5, up[1:3], "approve", "1")
-	seated := hub.height() + 1
+	seated := hub.Height() + 1
 	for len(atHeight[api.Reputation](hub, "reputation", seated-1).Members) == 5 {
 		seated--
 	}
@@ -75,12 +75,12 @@ func changeMembers(t *testing.T, protocol string) {
 	// Without node3, a quorum of all members now needs each newcomer.
 	hub.decide(6, up[:4], "add", filepath.Join(second.Dir, home.CardFile))
 	proctest.Until(t, "the newcomers, whose addresses no config has, link", func() bool { return first.linkedTo(second) })
-	allReach(second.commit("through=newcomer"), up...)
+	allReach(second.Commit("through=newcomer"), up...)
 
 	hub.decide(5, up, "remove", "node2")
-	stopLocals(founders[2])
-	startLocals(absent)
-	last := first.commit("without=node2")
+	proctest.Stop(founders[2])
+	proctest.Start(absent)
+	last := first.Commit("without=node2")
 	allReach(last, hub, absent, second)
 	require.Equal(t, atHeight[api.Reputation](hub, "reputation", last), atHeight[api.Reputation](absent, "reputation", last))
 }
@@ -89,31 +89,31 @@ func TestARemovedMemberSaysSoAndCanFollow(t *testing.T) {
 	t.Parallel()
 	nodes := localNetwork(t, 4)
 	stay, leaver := nodes[:3], nodes[3]
-	startLocals(nodes...)
+	proctest.Start(nodes...)
 	nodes[0].decide(3, stay, "remove", "node3")
 	leaver.awaitLog("this node is no longer a member")
-	allReach(nodes[0].commit("after=removal"), stay...)
+	allReach(nodes[0].Commit("after=removal"), stay...)
 
-	stopLocals(stay...)
-	startLocals(stay...)
+	proctest.Stop(stay...)
+	proctest.Start(stay...)
 	leaver.awaitNotReady("no longer a member, and no peer admits it")
 
-	stopLocals(nodes[0])
+	proctest.Stop(nodes[0])
 	nodes[0].Config.P2P.Observers = []chain.PubKey{leaver.PubKey()}
-	startLocals(nodes[0])
-	allReach(nodes[1].commit("as=observer"), leaver)
-	leaver.commit("through=observer")
+	proctest.Start(nodes[0])
+	allReach(nodes[1].Commit("as=observer"), leaver)
+	leaver.Commit("through=observer")
 
 	nodes[0].decide(4, stay, "add", leaver.PubKey().String())
-	stopLocals(nodes[2])
-	leaver.commit("votes=again")
+	proctest.Stop(nodes[2])
+	leaver.Commit("votes=again")
 }
 
 func TestARemovedMemberLosesItsLinks(t *testing.T) {
 	t.Parallel()
 	nodes := localNetwork(t, 2)
 	nodes[0].Config.RoundTimeout = 50 * time.Millisecond
-	startLocals(nodes...)
+	proctest.Start(nodes...)
 	nodes[0].decide(1, nodes, "remove", "node1")
 	proctest.Until(t, "the link is cut", func() bool { return !nodes[0].linkedTo(nodes[1]) })
 }
@@ -146,20 +146,20 @@ func TestUnusableValidatorUpdatesAreIgnoredByAll(t *testing.T) {
 		"no member would be left with power":                                                     {set(nodes[0].PubKey(), 0), set(one, 0), set(nodes[2].PubKey(), 0), set(nodes[3].PubKey(), 0)},
 	}
 	for _, n := range nodes {
-		n.app = &updater{updates: updates}
+		n.App = &updater{updates: updates}
 	}
-	startLocals(nodes...)
+	proctest.Start(nodes...)
 	for reason := range updates {
-		nodes[0].commit("%s", reason)
+		nodes[0].Commit("%s", reason)
 		for _, n := range nodes {
 			n.awaitLog(reason)
 		}
 	}
 	// The app keeps nothing, so a restart runs those blocks again.
-	stopLocals(nodes...)
-	startLocals(nodes...)
-	nodes[0].advance(nodes[0].height() + 3)
-	allReach(nodes[0].height(), nodes...)
+	proctest.Stop(nodes...)
+	proctest.Start(nodes...)
+	nodes[0].Advance(nodes[0].Height() + 3)
+	allReach(nodes[0].Height(), nodes...)
 	for _, n := range nodes {
 		require.Equal(t, n.Chain.Genesis.Roster(), n.Status().State.Members)
 	}

@@ -32,11 +32,11 @@ import (
 func awaitSnapshot(from chain.Height, nodes ...*local) {
 	for _, n := range nodes {
 		proctest.Until(n.t, "there is a snapshot", func() bool {
-			nodes[0].advance(nodes[0].height() + 1)
+			nodes[0].Advance(nodes[0].Height() + 1)
 			files, err := filepath.Glob(filepath.Join(n.DataDir(), "kvstore", "snapshots", "*.snapshot"))
 			return err == nil && slices.ContainsFunc(files, func(path string) bool {
 				h, err := strconv.Atoi(strings.TrimSuffix(filepath.Base(path), ".snapshot"))
-				return err == nil && chain.Height(h) >= from && chain.Height(h) < n.height()
+				return err == nil && chain.Height(h) >= from && chain.Height(h) < n.Height()
 			})
 		})
 	}
@@ -52,54 +52,54 @@ func TestArchivePrunedRestartedAndJoinedNodesAgree(t *testing.T) {
 		n.Config.RoundTimeout = 300 * time.Millisecond
 	}
 	pruned.Config.KVStore.RetainBlocks = 5
-	startLocals(nodes[:3]...)
-	early, err := archive.client.Commit(t.Context(), []byte("early=1"))
+	proctest.Start(nodes[:3]...)
+	early, err := archive.Client.Commit(t.Context(), []byte("early=1"))
 	require.NoError(t, err)
 	// It lies before the snapshot, and the observer's after.
 	joined.Config.Join, joined.Config.RoundTimeout = archive.trust(), time.Second
-	archive.advance(15)
-	stopLocals(restarted)
-	startLocals(restarted)
+	archive.Advance(15)
+	proctest.Stop(restarted)
+	proctest.Start(restarted)
 	awaitSnapshot(30, nodes[:3]...)
 
-	startLocals(joined)
+	proctest.Start(joined)
 	base := joined.status().Sync.Earliest
 	require.Greater(t, base, chain.Height(10))
-	allReach(archive.height(), joined)
+	allReach(archive.Height(), joined)
 	requireValue(t, joined.rpc(), 0, "early", "1")
 	var refusal *api.Error
-	require.ErrorAs(t, joined.client.Call(t.Context(), "broadcast_tx_sync", client.Params{"tx": []byte("early=1")}, new(api.Receipt)), &refusal)
+	require.ErrorAs(t, joined.Client.Call(t.Context(), "broadcast_tx_sync", client.Params{"tx": []byte("early=1")}, new(api.Receipt)), &refusal)
 	require.Equal(t, api.AlreadyCommitted, refusal.Code)
 	proctest.Until(t, "the joined node leads", func() bool {
-		joined.advance(joined.height() + 1)
+		joined.Advance(joined.Height() + 1)
 		return joined.Status().State.Attendance(3).Act == protocol.Led
 	})
-	stopLocals(joined)
+	proctest.Stop(joined)
 	report := reported[audit.Report](t, "audit", "--home", joined.Dir)
 	require.Equal(t, []any{false, base}, []any{report.FromGenesis, report.From})
 	require.Positive(t, report.Blocks)
-	startLocals(joined)
+	proctest.Start(joined)
 
 	proctest.Until(t, "blocks are pruned", func() bool { return pruned.status().Sync.Earliest > early.Height })
 	byHash := client.Params{"hash": early.Hash}
-	require.NoError(t, archive.client.Call(t.Context(), "tx", byHash, new(struct{})))
-	require.Error(t, pruned.client.Call(t.Context(), "tx", byHash, new(struct{})))
+	require.NoError(t, archive.Client.Call(t.Context(), "tx", byHash, new(struct{})))
+	require.Error(t, pruned.Client.Call(t.Context(), "tx", byHash, new(struct{})))
 
 	// Now there is a quorum only with its vote, and a snapshot only with its word.
 	awaitSnapshot(base+1, archive, pruned, joined)
-	stopLocals(restarted)
-	allReach(joined.commit("late=1"), archive, pruned)
-	stopLocals(archive)
+	proctest.Stop(restarted)
+	allReach(joined.Commit("late=1"), archive, pruned)
+	proctest.Stop(archive)
 	observer.Config.Join = joined.trust()
-	startLocals(observer, archive, restarted)
-	last := observer.commit("last=1")
+	proctest.Start(observer, archive, restarted)
+	last := observer.Commit("last=1")
 	allReach(last, nodes...)
 	for _, n := range []*local{pruned, restarted, joined, observer} {
 		for h := last + 1; ; h-- {
 			var lineup api.Lineup
 			var scores api.Reputation
 			at := client.Params{"height": fmt.Sprint(h)}
-			if errors.Join(n.client.Call(t.Context(), "lineup", at, &lineup), n.client.Call(t.Context(), "reputation", at, &scores)) != nil {
+			if errors.Join(n.Client.Call(t.Context(), "lineup", at, &lineup), n.Client.Call(t.Context(), "reputation", at, &scores)) != nil {
 				require.Less(t, h, n.status().Sync.Earliest)
 				require.Less(t, h, last)
 				break
@@ -115,25 +115,25 @@ func TestANodeJoinsByPinnedPeersOnceTheFoundersHaveGone(t *testing.T) {
 	founder := localNetwork(t, 1)[0]
 	heir, late := founder.outsider(), founder.outsider()
 	heir.Config.KVStore, heir.Config.P2P.Observers = home.KVStore{SnapshotInterval: 5, RetainBlocks: 2}, []chain.PubKey{late.PubKey()}
-	startLocals(founder, heir)
+	proctest.Start(founder, heir)
 	founder.decide(2, []*local{founder}, "add", heir.PubKey().String())
-	allReach(founder.height(), heir)
+	allReach(founder.Height(), heir)
 	heir.decide(1, []*local{founder, heir}, "remove", "node0")
-	stopLocals(founder)
-	awaitSnapshot(heir.height()+10, heir)
+	proctest.Stop(founder)
+	awaitSnapshot(heir.Height()+10, heir)
 
 	late.Config.P2P.Peers = []home.Peer{{Key: heir.PubKey(), Address: heir.Config.P2P.Listen}}
-	startLocals(late)
+	proctest.Start(late)
 	late.awaitNotReady("this node needs block 1, but its peers keep none below")
 	late.awaitLog("renown repair")
-	stopLocals(late)
+	proctest.Stop(late)
 	succeeds(t, "repair", "--home", late.Dir)
 
-	late.Config.Join, late.Config.RoundTimeout = home.Join{TrustHeight: heir.height(), TrustHash: chain.Hash{1}}, 20*time.Millisecond
-	require.ErrorContains(t, late.tryStart(), "peers offer the heights")
+	late.Config.Join, late.Config.RoundTimeout = home.Join{TrustHeight: heir.Height(), TrustHash: chain.Hash{1}}, 20*time.Millisecond
+	require.ErrorContains(t, late.TryStart(), "peers offer the heights")
 	late.Config.Join, late.Config.RoundTimeout = heir.trust(), time.Second
-	startLocals(late)
-	late.commit("through=late")
+	proctest.Start(late)
+	late.Commit("through=late")
 }
 
 // source is a kvstore that serves its snapshots as a test says.
@@ -169,13 +169,13 @@ func stocked(t *testing.T, sources []*source) *proctest.Node {
 		kv, err := kvstore.Open(filepath.Join(n.DataDir(), "kvstore"), kvstore.Options{SnapshotInterval: interval})
 		require.NoError(t, err)
 		t.Cleanup(func() { require.NoError(t, kv.Close()) })
-		sources[i].App, n.app, n.Config.P2P.Observers = kv, sources[i], []chain.PubKey{joiner.PubKey()}
+		sources[i].App, n.App, n.Config.P2P.Observers = kv, sources[i], []chain.PubKey{joiner.PubKey()}
 	}
-	startLocals(nodes...)
+	proctest.Start(nodes...)
 	for i := range 4 {
-		nodes[0].commit("big%d=%s", i, bigValue)
+		nodes[0].Commit("big%d=%s", i, bigValue)
 	}
-	nodes[0].advance(interval + 1)
+	nodes[0].Advance(interval + 1)
 	allReach(interval+1, nodes...)
 	for _, s := range sources {
 		proctest.Until(t, "the snapshot is made", func() bool {

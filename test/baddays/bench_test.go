@@ -100,7 +100,7 @@ func (a *arena) fullRate() float64 {
 	load := bench.DefaultLoad()
 	load.Duration = time.Duration(a.N) * 3 * time.Second
 	for _, m := range a.honest() {
-		load.Nodes = append(load.Nodes, m.client)
+		load.Nodes = append(load.Nodes, m.Client)
 	}
 	result, err := bench.Run(a.Context(), load, func(bench.Progress) {})
 	require.NoError(a, err)

@@ -17,6 +17,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/server/client"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 func TestFiftyClientsOverfillASmallMempool(t *testing.T) {
@@ -27,7 +28,7 @@ func TestFiftyClientsOverfillASmallMempool(t *testing.T) {
 		m.Config.Mempool.MaxBytes, m.Config.Mempool.MaxTxBytes = 64<<10, 4<<10
 	}
 	// Without a quorum at first, it is sure to fill.
-	start(members[0])
+	proctest.Start(members[0])
 	var refusals atomic.Int64
 	var accepted [clients][]chain.Hash
 	var sending sync.WaitGroup
@@ -37,7 +38,7 @@ func TestFiftyClientsOverfillASmallMempool(t *testing.T) {
 			for deadline := time.Now().Add(time.Minute); len(accepted[c]) < each && assert.True(t, time.Now().Before(deadline)); {
 				tx := fmt.Appendf(nil, "%d-%d=%s", c, len(accepted[c]), strings.Repeat("v", 1000))
 				var result api.TxResult
-				err := members[0].client.Call(t.Context(), "broadcast_tx_sync", client.Params{"tx": tx}, &result)
+				err := members[0].Client.Call(t.Context(), "broadcast_tx_sync", client.Params{"tx": tx}, &result)
 				if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Code == api.TryAgain {
 					refusals.Add(1)
 					time.Sleep(20 * time.Millisecond)
@@ -49,14 +50,14 @@ func TestFiftyClientsOverfillASmallMempool(t *testing.T) {
 			}
 		})
 	}
-	until(t, "clients are told to try again", func() bool { return refusals.Load() >= clients })
-	start(members[1:]...)
+	proctest.Until(t, "clients are told to try again", func() bool { return refusals.Load() >= clients })
+	proctest.Start(members[1:]...)
 	sending.Wait()
 
 	for _, txs := range accepted {
 		var last chain.Height
 		for _, tx := range txs {
-			until(t, "what was accepted commits", func() bool {
+			proctest.Until(t, "what was accepted commits", func() bool {
 				fate, err := members[3].Fate(t.Context(), tx)
 				if require.NoError(t, err); fate.State != api.Committed {
 					return false
@@ -123,13 +124,13 @@ func stallClients(t *testing.T, connections, limit int, maxGrowth int64) {
 	target := members[0]
 	target.Config.RPC.MaxConnections = limit
 	target.spawn()
-	start(members[1:3]...)
-	target.put("before", "1")
+	proctest.Start(members[1:3]...)
+	target.Commit("before=1")
 	before, _ := target.memory()
 
 	l := startLoad(t, "k", 100, target)
 	opened := besiege(t, target, connections)
-	until(t, "all are opened", func() bool { return opened.Load() == int64(connections) })
+	proctest.Until(t, "all are opened", func() bool { return opened.Load() == int64(connections) })
 	l.await(t, 10)
 	after, _ := target.memory()
 	growth := after - before

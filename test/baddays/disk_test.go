@@ -23,6 +23,7 @@ import (
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/store"
 	"github.com/renown-bft/renown/internal/server/store/disk"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 func TestAPowerCutEverywhereLosesNoReceipt(t *testing.T) {
@@ -37,7 +38,7 @@ func cutPower(t *testing.T, cuts int) {
 	disks := make([]*vfs.MemFS, len(members))
 	var power sync.RWMutex
 	plugIn := func(i int, mem *vfs.MemFS) {
-		disks[i], members[i].fs = mem, errorfs.Wrap(mem, errorfs.InjectorFunc(func(errorfs.Op) error {
+		disks[i], members[i].FS = mem, errorfs.Wrap(mem, errorfs.InjectorFunc(func(errorfs.Op) error {
 			power.RLock()
 			defer power.RUnlock()
 			return nil
@@ -50,7 +51,7 @@ func cutPower(t *testing.T, cuts int) {
 		}
 		plugIn(i, mem)
 	}
-	start(members...)
+	proctest.Start(members...)
 	for cut := range cuts {
 		l := startLoad(t, fmt.Sprint("cut", cut), size, members...)
 		l.await(t, 5+rand.N(40))
@@ -63,7 +64,7 @@ func cutPower(t *testing.T, cuts int) {
 		}
 		power.Unlock()
 		l.stop()
-		stop(members...)
+		proctest.Stop(members...)
 
 		// Each answers for its own receipts, with no peer to ask.
 		for i, m := range members {
@@ -73,14 +74,14 @@ func cutPower(t *testing.T, cuts int) {
 					own[key] = height
 				}
 			}
-			start(m)
+			proctest.Start(m)
 			require.NoError(t, m.lacks(own, size), "after cut %d", cut)
-			stop(m)
+			proctest.Stop(m)
 		}
-		start(members...)
-		last := members[cut%4].put("cut", fmt.Sprint(cut))
+		proctest.Start(members...)
+		last := members[cut%4].Commit("%s=%s", "cut", fmt.Sprint(cut))
 		for _, m := range members {
-			m.reach(last)
+			m.Reach(last)
 			require.NoError(t, m.lacks(acknowledged, size), "after cut %d", cut)
 		}
 	}
@@ -94,21 +95,21 @@ func TestAFullDiskStopsANodeUntilThereIsRoom(t *testing.T) {
 	config, err := os.ReadFile(victim.Path(home.ConfigFile))
 	require.NoError(t, err)
 	var full atomic.Pointer[string]
-	victim.fs = errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
+	victim.FS = errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		grows := op.Kind == errorfs.OpCreate || op.Kind == errorfs.OpFileWrite || op.Kind == errorfs.OpFileWriteAt
 		if below := full.Load(); below != nil && grows && strings.HasPrefix(op.Path, *below) {
 			return &fs.PathError{Op: "write", Path: op.Path, Err: syscall.ENOSPC}
 		}
 		return nil
 	}))
-	start(members...)
+	proctest.Start(members...)
 
 	// Whichever part meets it first must stop the node.
 	for _, part := range []string{"signed", "data/chain", "data/kvstore"} {
 		l := startLoad(t, filepath.Base(part), size, members[0])
 		l.await(t, 2)
 		full.Store(new(victim.Path(part)))
-		until(t, "it stops", victim.stopped)
+		proctest.Until(t, "it stops", victim.stopped)
 		l.await(t, 2)
 		l.stop()
 		require.ErrorIs(t, victim.Err(), syscall.ENOSPC, part)
@@ -116,14 +117,14 @@ func TestAFullDiskStopsANodeUntilThereIsRoom(t *testing.T) {
 		require.NotContains(t, victim.Err().Error(), "repair")
 
 		full.Store(new(victim.Dir))
-		require.ErrorIs(t, victim.tryStart(), syscall.ENOSPC)
+		require.ErrorIs(t, victim.TryStart(), syscall.ENOSPC)
 		full.Store(nil)
-		start(victim)
-		victim.reach(members[0].height())
+		proctest.Start(victim)
+		victim.Reach(members[0].Height())
 		require.NoError(t, victim.lacks(l.receipts(), size))
 	}
-	stop(members[0])
-	victim.put("votes", "again")
+	proctest.Stop(members[0])
+	victim.Commit("votes=again")
 	kept, err := os.ReadFile(victim.Path(home.ConfigFile))
 	require.NoError(t, err)
 	require.Equal(t, config, kept)
@@ -138,7 +139,7 @@ func TestAFlippedByteIsNamedOrHarmless(t *testing.T) {
 func (m *member) readAll(upTo chain.Height) error {
 	for h := chain.Height(1); h <= upTo; h++ {
 		for _, route := range []string{"block", "block_results"} {
-			if err := m.client.Call(m.t.Context(), route, client.Params{"height": fmt.Sprint(h)}, new(json.RawMessage)); err != nil {
+			if err := m.Client.Call(m.T.Context(), route, client.Params{"height": fmt.Sprint(h)}, new(json.RawMessage)); err != nil {
 				return err
 			}
 		}
@@ -151,12 +152,12 @@ func flipBytes(t *testing.T, places int) {
 	const size = 500
 	members := network(t)
 	victim := members[3]
-	start(members...)
+	proctest.Start(members...)
 	l := startLoad(t, "k", size, victim)
 	l.await(t, 10)
 	l.stop()
 	acknowledged := l.receipts()
-	stop(victim)
+	proctest.Stop(victim)
 	sound := t.TempDir()
 	require.NoError(t, os.CopyFS(sound, os.DirFS(victim.DataDir())))
 
@@ -175,10 +176,10 @@ func flipBytes(t *testing.T, places int) {
 			require.NoError(t, os.WriteFile(filepath.Join(victim.DataDir(), name), content, 0o600))
 			content[at] ^= 0x10
 
-			trouble := victim.tryStart()
+			trouble := victim.TryStart()
 			if trouble == nil {
-				goal := members[0].height()
-				until(t, "it catches up or stops", func() bool { return victim.height() >= goal || victim.stopped() })
+				goal := members[0].Height()
+				proctest.Until(t, "it catches up or stops", func() bool { return victim.Height() >= goal || victim.stopped() })
 				if trouble = victim.lacks(acknowledged, size); trouble == nil {
 					trouble = victim.readAll(goal)
 				}
@@ -197,7 +198,7 @@ func flipBytes(t *testing.T, places int) {
 
 	_, err := store.Repair(nil, victim.Dir)
 	require.NoError(t, err)
-	start(victim)
-	victim.reach(members[0].height())
+	proctest.Start(victim)
+	victim.Reach(members[0].Height())
 	require.NoError(t, victim.lacks(acknowledged, size))
 }

@@ -48,15 +48,15 @@ func auditHome(t *testing.T, h *home.Home) audit.Report {
 func writeHome(t *testing.T, protocol, dir string) {
 	members := networkOf(t, protocol)
 	m, want := members[0], storedWith{Receipts: receipts{}}
-	start(members...)
+	proctest.Start(members...)
 	for i := range 8 {
 		if i == 4 {
-			stop(members[3])
+			proctest.Stop(members[3])
 		}
 		key := fmt.Sprint("key", i)
-		want.Receipts[key] = m.put(key, string(valueOf(key, storedSize)))
+		want.Receipts[key] = m.Commit("%s=%s", key, string(valueOf(key, storedSize)))
 	}
-	stop(members[:3]...)
+	proctest.Stop(members[:3]...)
 	want.Audit = auditHome(t, m.Home)
 	text, err := json.MarshalIndent(want, "", "  ")
 	require.NoError(t, err)
@@ -103,9 +103,9 @@ func TestStoredHomesOpenAndAudit(t *testing.T) {
 			// Without its state, the app must come to the stored hashes again.
 			for _, lost := range []string{"nothing", "kvstore"} {
 				require.NoError(t, os.RemoveAll(filepath.Join(h.DataDir(), lost)))
-				start(m)
+				proctest.Start(m)
 				require.NoError(t, m.lacks(want.Receipts, storedSize))
-				stop(m)
+				proctest.Stop(m)
 			}
 		})
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/p2p"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // flooder is a member that takes no part in consensus, and sends what it likes.
@@ -153,7 +154,7 @@ func (m *member) turnHostile(kind flood, targets ...*member) *flooder {
 	})
 	f.onFrame = func(_ chain.PubKey, lane p2p.Lane, frame []byte) {
 		if kind.deaf {
-			<-m.t.Context().Done()
+			<-m.T.Context().Done()
 		} else if lane == p2p.Control && len(frame) > 200 {
 			if decoded, _ := wire.Decode(frame); decoded != nil {
 				if p, ok := decoded.(*message.Proposal); ok {
@@ -217,18 +218,18 @@ var memoryLine = regexp.MustCompile(`(?m)^# (HeapAlloc|Stack|Sys) = (\d+)`)
 // memory is what a member's process holds in its heap and stacks after a
 // collection, and the most that it has ever taken from the system.
 func (m *member) memory() (held, peak int64) {
-	m.t.Helper()
+	m.T.Helper()
 	reply, err := http.Get("http://" + m.Config.RPC.Listen + "/debug/pprof/heap?debug=1&gc=1")
-	require.NoError(m.t, err)
+	require.NoError(m.T, err)
 	defer reply.Body.Close()
 	profile, err := io.ReadAll(reply.Body)
-	require.NoError(m.t, err)
+	require.NoError(m.T, err)
 	bytes := map[string]int64{}
 	for _, line := range memoryLine.FindAllStringSubmatch(string(profile), -1) {
 		bytes[line[1]], err = strconv.ParseInt(line[2], 10, 64)
-		require.NoError(m.t, err)
+		require.NoError(m.T, err)
 	}
-	require.Len(m.t, bytes, 3, "%.200s", profile)
+	require.Len(m.T, bytes, 3, "%.200s", profile)
 	return bytes["HeapAlloc"] + bytes["Stack"], bytes["Sys"]
 }
 
@@ -247,14 +248,14 @@ func withstandFloods(t *testing.T, scale int) {
 			members := network(t)
 			target := members[0]
 			target.spawn()
-			start(members[1:3]...)
+			proctest.Start(members[1:3]...)
 			l := startLoad(t, "k", 1000, target)
 			l.await(t, 2)
 			before, _ := target.memory()
 
 			f := members[3].turnHostile(kind, target)
 			f.pour(t)
-			until(t, "the flood is through", func() bool { return f.sent.Load() >= int64(fewer(scale*kind.frames)) })
+			proctest.Until(t, "the flood is through", func() bool { return f.sent.Load() >= int64(fewer(scale*kind.frames)) })
 			l.await(t, 5)
 			after, _ := target.memory()
 			growth := after - before
@@ -275,7 +276,7 @@ func TestAFlooderIsSlowedAndNobodyElse(t *testing.T) {
 func slowsOnlyTheFlooder(t *testing.T, kind flood, reason string) {
 	members := network(t)
 	target := members[0].spawn()
-	start(members[1:3]...)
+	proctest.Start(members[1:3]...)
 	l := startLoad(t, "k", 10_000, members[:3]...)
 	l.await(t, 10)
 	defer l.stop()

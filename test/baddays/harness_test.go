@@ -5,22 +5,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
+	"github.com/stretchr/testify/require"
 	"maps"
 	"os"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/stretchr/testify/require"
-
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/protocol/catalog"
-	"github.com/renown-bft/renown/internal/server/client"
 	"github.com/renown-bft/renown/internal/server/engine"
 	"github.com/renown-bft/renown/internal/server/home"
-	"github.com/renown-bft/renown/internal/tools/devnet"
 	"github.com/renown-bft/renown/test/proctest"
 )
 
@@ -54,24 +49,14 @@ func runNode(dir string) error {
 }
 
 // member is one home, which runs in this process or in one of its own.
-type member struct {
-	*home.Home
-	*engine.Engine
-	t      testing.TB
-	fs     vfs.FS // nil for the real disk
-	client *client.Client
-}
+type member struct{ *proctest.Local }
 
 // network writes four homes on free ports. Short rounds keep a lost leader cheap.
 func network(t testing.TB) []*member { return networkOf(t, catalog.Default().Name) }
 
 func networkOf(t testing.TB, protocol string) []*member {
 	t.Helper()
-	dir := t.TempDir()
-	_, err := devnet.Write(dir, devnet.Spec{Nodes: 4, Protocol: protocol, BasePort: proctest.Ports(t, 8)})
-	require.NoError(t, err)
-	homes, err := devnet.Load(dir)
-	require.NoError(t, err)
+	homes := proctest.Homes(t, 4, protocol)
 	members := make([]*member, len(homes))
 	for i, h := range homes {
 		h.Config.RoundTimeout = 100 * time.Millisecond
@@ -81,62 +66,20 @@ func networkOf(t testing.TB, protocol string) []*member {
 }
 
 func newMember(t testing.TB, h *home.Home) *member {
-	h.Config.RPC.CommitWait, h.Config.RPC.Pprof = proctest.Patience, true
-	c, err := client.New(client.Options{Address: h.Config.RPC.Listen})
-	require.NoError(t, err)
-	t.Cleanup(c.Close)
-	return &member{Home: h, t: t, client: c}
-}
-
-func (m *member) tryStart() error {
-	m.client.Close()
-	log := slog.New(slog.NewTextHandler(m.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
-	e, err := engine.Start(m.t.Context(), engine.Options{Home: m.Home, FS: m.fs, Log: log})
-	if err == nil {
-		m.Engine = e
-		m.t.Cleanup(func() { _ = e.Stop() }) // a test that cares has asked already
-	}
-	return err
-}
-
-func start(members ...*member) {
-	for _, m := range members {
-		m.t.Helper()
-		require.NoError(m.t, m.tryStart())
-	}
-}
-
-func stop(members ...*member) {
-	for _, m := range members {
-		m.t.Helper()
-		require.NoError(m.t, m.Stop())
-	}
+	h.Config.RPC.Pprof = true
+	return &member{proctest.NewLocal(t, h)}
 }
 
 func (m *member) saveConfig() {
-	require.NoError(m.t, home.WriteConfig(m.Path(home.ConfigFile), m.Config))
+	require.NoError(m.T, home.WriteConfig(m.Path(home.ConfigFile), m.Config))
 }
 
 // spawn runs the member as a process, and waits until it answers.
 func (m *member) spawn() *proctest.Node {
 	m.saveConfig()
-	n := program.Node(m.t, m.Dir)
+	n := program.Node(m.T, m.Dir)
 	n.Start()
 	return n
-}
-
-func until(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(proctest.Patience); !holds(); time.Sleep(time.Millisecond) {
-		require.True(t, time.Now().Before(deadline), "waiting until %s", what)
-	}
-}
-
-func (m *member) height() chain.Height { return m.Status().State.Height - 1 }
-
-func (m *member) reach(height chain.Height) {
-	m.t.Helper()
-	until(m.t, fmt.Sprintf("%s has block %d", m.Dir, height), func() bool { return m.height() >= height })
 }
 
 func (m *member) stopped() bool {
@@ -148,13 +91,6 @@ func (m *member) stopped() bool {
 	}
 }
 
-func (m *member) put(key, value string) chain.Height {
-	m.t.Helper()
-	receipt, err := m.client.Commit(m.t.Context(), []byte(key+"="+value))
-	require.NoError(m.t, err)
-	return receipt.Height
-}
-
 // receipts gives the height at which each key was acknowledged.
 type receipts map[string]chain.Height
 
@@ -164,11 +100,11 @@ func valueOf(key string, size int) []byte { return bytes.Repeat([]byte(key), 1+s
 func (m *member) lacks(acknowledged receipts, size int) error {
 	for key, height := range acknowledged {
 		value := valueOf(key, size)
-		found, err := m.client.Query(m.t.Context(), "", []byte(key), false)
+		found, err := m.Client.Query(m.T.Context(), "", []byte(key), false)
 		if err != nil {
 			return err
 		}
-		fate, err := m.Fate(m.t.Context(), chain.Sum(fmt.Appendf(nil, "%s=%s", key, value)))
+		fate, err := m.Fate(m.T.Context(), chain.Sum(fmt.Appendf(nil, "%s=%s", key, value)))
 		if err != nil || !bytes.Equal(found.Value, value) || fate.Height != height {
 			return errors.Join(err, fmt.Errorf("%s was acknowledged at height %d, and is now %.20q at %d", key, height, found.Value, fate.Height))
 		}
@@ -194,7 +130,7 @@ func startLoad(t testing.TB, name string, size int, members ...*member) *load {
 		clients.Go(func() {
 			for n := 0; ctx.Err() == nil; n++ {
 				key := fmt.Sprintf("%s-%d-%d", name, i, n)
-				receipt, err := m.client.Commit(ctx, fmt.Appendf(nil, "%s=%s", key, valueOf(key, size)))
+				receipt, err := m.Client.Commit(ctx, fmt.Appendf(nil, "%s=%s", key, valueOf(key, size)))
 				if err != nil {
 					time.Sleep(5 * time.Millisecond)
 					continue
@@ -224,7 +160,7 @@ func (l *load) count() int {
 func (l *load) await(t testing.TB, more int) {
 	t.Helper()
 	want := l.count() + more
-	until(t, fmt.Sprintf("%d more writes commit", more), func() bool { return l.count() >= want })
+	proctest.Until(t, fmt.Sprintf("%d more writes commit", more), func() bool { return l.count() >= want })
 }
 
 // fewer cuts a count for the race detector's run.

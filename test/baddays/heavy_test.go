@@ -41,7 +41,7 @@ func TestHeavyFullLoadAndCatchUpSlowNoMember(t *testing.T) {
 	for i, m := range members {
 		m.Config.App, m.Config.Index, m.Config.RoundTimeout = "noop", false, time.Second
 		if i < 3 {
-			processes, load.Nodes = append(processes, m.spawn()), append(load.Nodes, m.client)
+			processes, load.Nodes = append(processes, m.spawn()), append(load.Nodes, m.Client)
 		}
 	}
 	run := func(txBytes, window int) {
@@ -55,7 +55,7 @@ func TestHeavyFullLoadAndCatchUpSlowNoMember(t *testing.T) {
 	run(500_000, 100)
 	processes = append(processes, members[3].spawn())
 	run(256, 20_000)
-	require.NoError(t, members[3].client.AwaitHeight(t.Context(), members[0].put("last", "1")))
+	require.NoError(t, members[3].Client.AwaitHeight(t.Context(), members[0].Commit("last=1")))
 	for _, p := range processes {
 		require.NotContains(t, p.Kill().Stderr, slowing)
 	}

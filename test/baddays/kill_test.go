@@ -17,6 +17,7 @@ import (
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/snapshot"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // witness keeps every vote that one member sends. It judges them by rules of
@@ -115,7 +116,7 @@ func TestTheWitnessCatchesANodeThatLostItsPromises(t *testing.T) {
 			// A link that came up only after the kill could still bring this run's frames.
 			process.Await("its links", func() bool { return r.links() == len(members)-1 })
 			process.Kill()
-			until(t, "its links are down", r.quiet)
+			proctest.Until(t, "its links are down", r.quiet)
 			if lost {
 				require.NoError(t, os.RemoveAll(leader.SignedDir()))
 			}
@@ -139,7 +140,7 @@ func killRepeatedly(t *testing.T, kills int) {
 	victim.Config.KVStore = home.KVStore{RetainBlocks: 32}
 	w := newWitness(victim)
 	r := interpose(t, victim, others, w.pass)
-	start(others...)
+	proctest.Start(others...)
 	l := startLoad(t, "k", 200, members[0], members[1], victim)
 
 	began := time.Now()
@@ -147,9 +148,9 @@ func killRepeatedly(t *testing.T, kills int) {
 	startup := time.Since(began)
 	for i := range kills {
 		if i == min(kills/4, 6) {
-			stop(others[2])
+			proctest.Stop(others[2])
 		}
-		until(t, "its links are down", r.quiet)
+		proctest.Until(t, "its links are down", r.quiet)
 		fresh, process := w.fresh.Load(), program.Start(t, "node", "--home", victim.Dir)
 		if i%3 == 2 {
 			time.Sleep(rand.N(startup))
@@ -160,12 +161,12 @@ func killRepeatedly(t *testing.T, kills int) {
 		require.NotContains(t, process.Kill().Stderr, failed, "start %d", i)
 	}
 
-	start(victim)
+	proctest.Start(victim)
 	l.await(t, 10)
 	l.stop()
 	acknowledged := l.receipts()
-	victim.reach(others[0].put("last", "1"))
+	victim.Reach(others[0].Commit("last=1"))
 	require.NoError(t, victim.lacks(acknowledged, 200))
 	require.Empty(t, w.found())
-	t.Logf("%d kills, %d votes, %d blocks, %d writes", kills, w.fresh.Load(), victim.height(), len(acknowledged))
+	t.Logf("%d kills, %d votes, %d blocks, %d writes", kills, w.fresh.Load(), victim.Height(), len(acknowledged))
 }

@@ -28,40 +28,40 @@ func TestAVoterThatMissesItsLeadersFramesKeepsUp(t *testing.T) {
 		}
 		return true
 	})
-	start(members...)
+	proctest.Start(members...)
 	l := startLoad(t, "k", 100, members[0], victim)
 	awaitLosses := func(more int) {
 		want := lost.Load() + int64(more)
-		until(t, "frames are lost", func() bool { return lost.Load() >= want })
+		proctest.Until(t, "frames are lost", func() bool { return lost.Load() >= want })
 	}
 	awaitLosses(fewer(40))
-	victim.reach(members[0].height())
+	victim.Reach(members[0].Height())
 
 	// From here on, every block needs its vote.
-	stop(members[2])
+	proctest.Stop(members[2])
 	awaitLosses(fewer(8))
 	l.await(t, 4)
 	// A stop that has to give up on a worker is an error.
-	stop(victim)
+	proctest.Stop(victim)
 }
 
 func TestAMemberReturnsAtAnotherAddress(t *testing.T) {
 	t.Parallel()
 	members := network(t)
 	mover := members[3]
-	start(members...)
-	mover.reach(members[0].put("before", "1"))
-	stop(mover)
+	proctest.Start(members...)
+	mover.Reach(members[0].Commit("before=1"))
+	proctest.Stop(mover)
 	l := startLoad(t, "k", 10, members[0])
 	l.await(t, fewer(100))
 	l.stop()
 
 	mover.Config.P2P.Listen = fmt.Sprint("127.0.0.1:", proctest.Ports(t, 1))
-	start(mover)
+	proctest.Start(mover)
 	for _, m := range members {
-		until(t, "all are linked", func() bool { return len(m.Status().Peers) == 3 })
+		proctest.Until(t, "all are linked", func() bool { return len(m.Status().Peers) == 3 })
 	}
-	stop(members[0])
-	mover.put("after", "1")
+	proctest.Stop(members[0])
+	mover.Commit("after=1")
 	require.NoError(t, mover.lacks(l.receipts(), 10))
 }

@@ -33,7 +33,7 @@ func (e *end) Frame(from chain.PubKey, lane p2p.Lane, frame []byte) error {
 
 func (m *member) signer() *sigs.Key {
 	key, err := sigs.FromPrivate(m.Key)
-	require.NoError(m.t, err)
+	require.NoError(m.T, err)
 	return key
 }
 
@@ -41,15 +41,15 @@ func (m *member) peer() p2p.Peer { return p2p.Peer{Key: m.PubKey(), Addr: m.Conf
 
 func (m *member) impersonate(changes ...func(*p2p.Config)) *end {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(m.t, err)
+	require.NoError(m.T, err)
 	e := &end{address: listener.Addr().String(), onLink: func(bool) {}, onFrame: func(chain.PubKey, p2p.Lane, []byte) {}}
 	cfg := p2p.Config{Signer: m.signer(), Genesis: m.Chain.Domain.Genesis, Listener: listener, Logger: slog.New(slog.DiscardHandler)}
 	for _, change := range changes {
 		change(&cfg)
 	}
 	e.Network, err = p2p.New(cfg)
-	require.NoError(m.t, err)
-	m.t.Cleanup(e.Close)
+	require.NoError(m.T, err)
+	m.T.Cleanup(e.Close)
 	return e
 }
 

@@ -3,7 +3,6 @@ package dashboard_test
 import (
 	"encoding/json"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"strings"
 	"testing"
@@ -11,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/server/engine"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/test/proctest"
 )
@@ -106,17 +104,17 @@ func TestThePageStartsEvenItsOwnMemberAgain(t *testing.T) {
 	commit(t, h, "through=node0")
 }
 
-func start(t *testing.T, h *home.Home) *engine.Engine {
-	t.Helper()
-	e, err := engine.Start(t.Context(), engine.Options{Home: h, Log: slog.New(slog.DiscardHandler)})
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, e.Stop()) })
-	return e
+// start runs a node on its own, without switches.
+func start(t *testing.T, h *home.Home) *proctest.Local {
+	n := proctest.NewLocal(t, h)
+	proctest.Start(n)
+	t.Cleanup(func() { proctest.Stop(n) })
+	return n
 }
 
 func TestTheMapShowsWhatAgentsAgreedOn(t *testing.T) {
 	homes := writeHomes(t, "lsc")
-	var engines []*engine.Engine
+	var engines []*proctest.Local
 	for _, h := range homes {
 		engines = append(engines, start(t, h))
 	}

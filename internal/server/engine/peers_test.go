@@ -1,9 +1,7 @@
 package engine_test
 
 import (
-	"bytes"
 	"fmt"
-	"log/slog"
 	"net"
 	"sync/atomic"
 	"testing"
@@ -14,9 +12,8 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/format/wire"
-	"github.com/renown-bft/renown/internal/server/engine"
-	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/p2p"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 // mockPeer holds a link to one node, and sends whatever a test gives it.
@@ -30,7 +27,7 @@ func (m *mockPeer) PeerDown(chain.PubKey)                    { m.downs.Add(1) }
 func (*mockPeer) Frame(chain.PubKey, p2p.Lane, []byte) error { return nil }
 func (*mockPeer) Refused(chain.PubKey, p2p.Refusal)          {}
 
-func dial(t *testing.T, key *sigs.Key, target *home.Home) *mockPeer {
+func dial(t *testing.T, key *sigs.Key, target *proctest.Local) *mockPeer {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -58,70 +55,60 @@ func TestABadMessageDropsThatLinkAndNothingElse(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			homes := writeHomes(t)
-			nodes := startAll(t, homes[:3])
-			key, err := sigs.FromPrivate(homes[3].Key)
+			nodes := network(t)
+			proctest.Start(nodes[:3]...)
+			key, err := sigs.FromPrivate(nodes[3].Key)
 			require.NoError(t, err)
-			peer := dial(t, key, homes[0])
-			eventually(t, "all link", func() bool { return peer.ups.Load() == 1 && len(nodes[0].Status().Peers) == 3 })
+			peer := dial(t, key, nodes[0])
+			proctest.Until(t, "all link", func() bool { return peer.ups.Load() == 1 && len(nodes[0].Status().Peers) == 3 })
 
-			require.True(t, peer.Send(homes[0].PubKey(), p2p.Control, frame(key, homes[0].Chain.Domain)))
-			eventually(t, "the link drops", func() bool { return peer.downs.Load() > 0 })
-			commit(t, nodes[0], tx("still=working"))
+			require.True(t, peer.Send(nodes[0].PubKey(), p2p.Control, frame(key, nodes[0].Chain.Domain)))
+			proctest.Until(t, "the link drops", func() bool { return peer.downs.Load() > 0 })
+			nodes[0].Commit("still=working")
 		})
 	}
 }
 
-// logWatch notes whether a text has been logged.
-type logWatch struct {
-	text string
-	seen atomic.Bool
-}
-
-func (w *logWatch) Write(line []byte) (int, error) {
-	w.seen.CompareAndSwap(false, bytes.Contains(line, []byte(w.text)))
-	return len(line), nil
-}
-
 func TestRefusalsCountWhenAnOfferReleasesTheirBatch(t *testing.T) {
 	t.Parallel()
-	homes, log := writeHomes(t), &logWatch{text: "the app refuses its transactions"}
-	node, err := engine.Start(t.Context(), engine.Options{Home: homes[0], Log: slog.New(slog.NewTextHandler(log, nil))})
+	nodes := network(t)
+	proctest.Start(nodes[0])
+	defer proctest.Stop(nodes[0])
+	key, err := sigs.FromPrivate(nodes[3].Key)
 	require.NoError(t, err)
-	defer func() { require.NoError(t, node.Stop()) }()
-	key, err := sigs.FromPrivate(homes[3].Key)
-	require.NoError(t, err)
-	peer := dial(t, key, homes[0])
-	send := func(m message.Message) bool { return peer.Send(homes[0].PubKey(), p2p.Bulk, wire.Encode(m)) }
+	peer := dial(t, key, nodes[0])
+	send := func(m message.Message) bool { return peer.Send(nodes[0].PubKey(), p2p.Bulk, wire.Encode(m)) }
 
 	refused := make([][]byte, 60_000)
 	for i := range refused {
 		refused[i] = fmt.Append(nil, i)
 	}
 	// It waits behind a gap until the offer raises the floor.
-	eventually(t, "the link is up", func() bool {
+	proctest.Until(t, "the link is up", func() bool {
 		return peer.ups.Load() > 0 && send(&message.Batch{Stream: message.Stream{Run: 1, Floor: 1, Seq: 2}, Txs: chain.NewTxs(refused)})
 	})
 	raised := message.Stream{Run: 1, Floor: 2, Seq: 2}
 	require.True(t, send(&message.Offer{Stream: raised}))
-	eventually(t, "the peer is blamed", func() bool { return send(&message.Batch{Stream: raised}) && log.seen.Load() })
+	proctest.Until(t, "the peer is blamed", func() bool {
+		return send(&message.Batch{Stream: raised}) && nodes[0].Logged("the app refuses its transactions")
+	})
 }
 
 func TestAStrangerGetsNoLinkButAnAdmittedObserverFollows(t *testing.T) {
 	t.Parallel()
-	homes := writeHomes(t)
-	observer := writeHomes(t)[0]
-	observer.Chain = homes[0].Chain
-	homes[1].Config.P2P.Observers = []chain.PubKey{observer.PubKey()}
-	nodes := startAll(t, homes)
+	nodes := network(t)
+	observer := network(t)[0]
+	observer.Chain = nodes[0].Chain
+	nodes[1].Config.P2P.Observers = []chain.PubKey{observer.PubKey()}
+	proctest.Start(nodes...)
 
-	stranger := dial(t, sigs.FromSeed([32]byte{1}), homes[0])
-	eventually(t, "the stranger is turned away", func() bool { return stranger.Peers()[0].LastError != "" })
+	stranger := dial(t, sigs.FromSeed([32]byte{1}), nodes[0])
+	proctest.Until(t, "the stranger is turned away", func() bool { return stranger.Peers()[0].LastError != "" })
 
 	before := tx("before=1")
-	commit(t, nodes[0], before)
-	follower := start(t, engine.Options{Home: observer})
-	awaitCommit(t, follower, before.Hashes[0])
-	commit(t, follower, tx("through=observer"))
+	nodes[0].Commit("before=1")
+	proctest.Start(observer)
+	awaitCommit(t, observer, before.Hashes[0])
+	observer.Commit("through=observer")
 	require.Zero(t, stranger.ups.Load())
 }

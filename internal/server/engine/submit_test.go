@@ -9,15 +9,16 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
-	"github.com/renown-bft/renown/internal/server/engine"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
+	"github.com/renown-bft/renown/test/proctest"
 )
 
 func TestAFullMempoolRefusesAndWhatItTookCommitsInOrder(t *testing.T) {
 	t.Parallel()
-	homes := writeHomes(t)
-	homes[0].Config.Mempool.MaxBytes = 64 << 10
-	lone := start(t, engine.Options{Home: homes[0]})
+	nodes := network(t)
+	nodes[0].Config.Mempool.MaxBytes = 64 << 10
+	lone := nodes[0]
+	proctest.Start(lone)
 	require.ErrorContains(t, lone.Status().NotReady, `no link to ["node1" "node2" "node3"]`)
 
 	var taken []chain.Hash
@@ -33,10 +34,10 @@ func TestAFullMempoolRefusesAndWhatItTookCommitsInOrder(t *testing.T) {
 		require.Less(t, len(taken), 64)
 	}
 
-	others := startAll(t, homes[1:])
+	proctest.Start(nodes[1:]...)
 	var last chain.Height
 	for _, hash := range taken {
-		height := awaitCommit(t, others[0], hash)
+		height := awaitCommit(t, nodes[1], hash)
 		require.GreaterOrEqual(t, height, last)
 		last = height
 	}
@@ -45,17 +46,16 @@ func TestAFullMempoolRefusesAndWhatItTookCommitsInOrder(t *testing.T) {
 
 func TestATransactionRunsOnceAcrossARestart(t *testing.T) {
 	t.Parallel()
-	homes := writeHomes(t)
-	nodes := startAll(t, homes)
+	nodes := network(t)
+	proctest.Start(nodes...)
 	once := tx("k=v")
-	height := commit(t, nodes[0], once)
+	height := nodes[0].Commit("k=v")
 	for _, n := range nodes {
 		awaitCommit(t, n, once.Hashes[0])
 	}
+	proctest.Stop(nodes...)
+	proctest.Start(nodes...)
 	for _, n := range nodes {
-		require.NoError(t, n.Stop())
-	}
-	for _, n := range startAll(t, homes) {
 		admissions, err := n.Submit(t.Context(), once)
 		require.NoError(t, err)
 		require.ErrorIs(t, admissions[0].Refusal, mempool.ErrCommitted)
@@ -65,7 +65,8 @@ func TestATransactionRunsOnceAcrossARestart(t *testing.T) {
 
 func TestEachTransactionOfASubmissionGetsItsOwnAnswer(t *testing.T) {
 	t.Parallel()
-	lone := start(t, engine.Options{Home: writeHomes(t)[0]})
+	lone := network(t)[0]
+	proctest.Start(lone)
 	_, err := lone.Submit(t.Context(), tx("a=1"))
 	require.NoError(t, err)
 
@@ -85,8 +86,8 @@ func TestEachTransactionOfASubmissionGetsItsOwnAnswer(t *testing.T) {
 
 func TestOneMembersIntervalKeepsAnIdleChainMoving(t *testing.T) {
 	t.Parallel()
-	homes := writeHomes(t)
-	homes[0].Config.EmptyBlockInterval = time.Millisecond
-	nodes := startAll(t, homes)
-	eventually(t, "empty blocks come", func() bool { return nodes[1].Status().State.Height > 5 })
+	nodes := network(t)
+	nodes[0].Config.EmptyBlockInterval = time.Millisecond
+	proctest.Start(nodes...)
+	nodes[1].Reach(5)
 }
