@@ -11,8 +11,9 @@ import (
 	"github.com/renown-bft/renown/test/chaintest"
 )
 
-// aging makes a chain whose app sets the evidence age at some heights. Each block fills a segment.
-func aging(t *testing.T, rules chain.Rules, ages map[chain.Height]int64) *chaintest.Builder {
+// aging makes a chain whose app sets the evidence age at some heights. Its blocks fill a
+// segment each, but for the one at adoptAt, which adopts the next rules.
+func aging(t *testing.T, rules chain.Rules, ages map[chain.Height]int64, adoptAt chain.Height) *chaintest.Builder {
 	g := chaintest.Genesis(2)
 	g.Rules, g.Params.EvidenceBlocks = rules, 4
 	b := chaintest.New(t, g)
@@ -24,14 +25,20 @@ func aging(t *testing.T, rules chain.Rules, ages map[chain.Height]int64) *chaint
 		return reply
 	}
 	for range 30 {
+		if b.State().Height == adoptAt {
+			b.Adopt()
+		}
 		b.Add(string(make([]byte, 9<<10)))
 	}
 	return b
 }
 
 func TestAPrunedStoreKnowsEveryHeightThatValidEvidenceCanName(t *testing.T) {
-	for name, ages := range map[string]map[chain.Height]int64{"raised": {15: 100}, "lowered and raised": {8: 1, 11: 9, 20: 100}} {
-		b := aging(t, chain.Rules2, ages)
+	for name, b := range map[string]*chaintest.Builder{
+		"raised":                 aging(t, chain.Rules2, map[chain.Height]int64{15: 100}, 0),
+		"lowered and raised":     aging(t, chain.Rules2, map[chain.Height]int64{8: 1, 11: 9, 20: 100}, 0),
+		"raised before adoption": aging(t, chain.Rules1, map[chain.Height]int64{15: 100}, 20),
+	} {
 		whole := open(t, options(newFS(t), b))
 		b.Fill(whole)
 		// It prunes as it goes, and so holds what a node that has just joined would.
@@ -41,6 +48,9 @@ func TestAPrunedStoreKnowsEveryHeightThatValidEvidenceCanName(t *testing.T) {
 			b.Fill(s)
 			latest := step.Before.Height
 			must(t, s.Prune(latest))
+			if step.After.Rules == chain.Rules1 {
+				continue
+			}
 			for h := chain.Height(1); h <= latest; h++ {
 				if step.After.CheckEvidence(&chain.Evidence{Vote: chain.Vote{Height: h}}) != nil {
 					continue
@@ -61,7 +71,7 @@ func TestAPrunedStoreKnowsEveryHeightThatValidEvidenceCanName(t *testing.T) {
 }
 
 func TestUnderRules1PruningDropsNoMoreHistoryOnceTheAgeIsRaised(t *testing.T) {
-	b := aging(t, chain.Rules1, map[chain.Height]int64{20: 100})
+	b := aging(t, chain.Rules1, map[chain.Height]int64{20: 100}, 0)
 	s := open(t, options(newFS(t), b))
 	b.Fill(s)
 	must(t, s.Prune(15))
