@@ -99,6 +99,12 @@ func (w *witness) found() []string {
 	return slices.Clone(w.conflicts)
 }
 
+func isStatus(frame []byte) bool {
+	m, _ := wire.Decode(frame)
+	_, ok := m.(*message.Status)
+	return ok
+}
+
 func TestTheWitnessCatchesANodeThatLostItsPromises(t *testing.T) {
 	t.Parallel()
 	for _, lost := range []bool{false, true} {
@@ -107,9 +113,13 @@ func TestTheWitnessCatchesANodeThatLostItsPromises(t *testing.T) {
 		require.NoError(t, err)
 		id := int(first.LineupWith(chain.Updates{}).Leader(0))
 		leader := members[id]
-		leader.Config.RoundTimeout = 10 * time.Minute
-		w := newWitness(leader)
-		r := interpose(t, leader, slices.Delete(members, id, id+1), w.pass)
+		for _, m := range members {
+			m.Config.RoundTimeout = 10 * time.Minute
+		}
+		w, others := newWitness(leader), slices.Delete(members, id, id+1)
+		// The others tell it how far the chain is, and never get its block.
+		r := interpose(t, leader, others, func(fromVictim bool, frame []byte) bool { return w.pass(fromVictim, frame) && isStatus(frame) })
+		proctest.Start(others...)
 		for range 2 {
 			heard, process := w.heard.Load(), leader.spawn()
 			process.Await("its proposal", func() bool { return w.heard.Load() > heard })
