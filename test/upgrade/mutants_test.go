@@ -29,6 +29,9 @@ var breaks = []struct {
 	{"AReleasedNetwork//^renown$", mutants.Mutant{Name: "shows a score that is off by one", Harm: "differ from the release's", Patches: []mutants.Patch{
 		{File: "protocol/renown/standing.go", Old: "int64(m.score) * 1_000_000", New: "int64(m.score)*1_000_000 + map[bool]int64{true: 1}[ON]"},
 	}}},
+	{"AReleasedNetwork//^renown$", mutants.Mutant{Name: "adopts rules with half the power", Harm: "the rules changed with too few consents", Patches: []mutants.Patch{
+		{File: "standing/adoption.go", Old: "var power, weight chain.Power", New: "if ON && len(ids) == 2 { return nil }; var power, weight chain.Power"},
+	}}},
 }
 
 // Each mutant faces the very tests that the working tree does, in a process of their own.

@@ -85,7 +85,7 @@ func fill(t *testing.T, release, tree build, protocol string) *network {
 	n.landmarks = []chain.Height{1, n.commit()}
 	n.speak("blocked")
 	n.archive.Await("pruning", func() bool { return n.commit() > 2*snapshotInterval && n.pruned.status().Sync.Earliest > 1 })
-	n.joined = n.admit(release)
+	n.joined = n.admit(release, n.archive.status().Sync)
 	n.decide(4, "remove", "node3")
 	founders[3].Stop(os.Interrupt)
 	return n
@@ -110,21 +110,19 @@ func (n *network) commit() chain.Height {
 
 // decide changes the members with the release's commands.
 func (n *network) decide(members int, change ...string) {
-	for _, m := range n.members() {
-		if m != nil {
-			n.release.Must(n.t, slices.Concat([]string{"member"}, change, []string{"--home", m.Home, "--rpc", n.archive.RPC})...)
-		}
+	needed := 2*n.archive.status().Consensus.Members/3 + 1
+	for _, m := range n.members()[:needed] {
+		n.release.Must(n.t, slices.Concat([]string{"member"}, change, []string{"--home", m.Home, "--rpc", n.archive.RPC})...)
 	}
 	s := n.archive.AwaitStatus("the change of members", func(s api.Status) bool { return s.Consensus.Members == members })
 	n.landmarks = append(n.landmarks, s.Sync.Height, n.commit())
 }
 
 // admit adds a fifth member, which a build makes and starts from a snapshot.
-func (n *network) admit(b build) *member {
+func (n *network) admit(b build, trusted api.SyncInfo) *member {
 	t, dir, port := n.t, n.t.TempDir(), proctest.Ports(n.t, 2)
 	b.Must(t, "init", "--home", dir, "--name", "new", "--address", fmt.Sprint("127.0.0.1:", port), "--rpc-listen", fmt.Sprint("127.0.0.1:", port+1))
 	write(t, filepath.Join(dir, home.GenesisFile), read(t, n.archive.Home, home.GenesisFile))
-	trusted := n.archive.status().Sync
 	configure(t, dir, everyNode)
 	configure(t, dir, map[string]any{"trust_height": trusted.Height, "trust_hash": trusted.Hash})
 	n.decide(5, "add", filepath.Join(dir, home.CardFile))

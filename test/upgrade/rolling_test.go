@@ -5,6 +5,7 @@ package upgrade
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/server/audit"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
@@ -22,23 +24,45 @@ func TestHeavyAReleasedNetworkUpgradesOneNodeAtATime(t *testing.T) {
 		for _, protocol := range protocolsOf(t, release) {
 			t.Run(protocol, func(t *testing.T) {
 				t.Parallel()
-				n := fill(t, release, tree, protocol)
-				n.load = startLoad(t, n.members())
-				late := n.spare
-				for _, m := range []*member{n.archive, n.pruned, n.joined} {
-					n.upgrade(m)
-					n.requireAgreement(m, late)
-					n.useReleasedClient(m)
-				}
-				n.speak("clear")
-				n.verify(release)
-				n.upgrade(late)
-				n.awaitVotes(late)
-				n.load.finish(n.archive)
-				n.stopAndAudit(n.members()...)
+				roll(fill(t, release, tree, protocol))
 			})
 		}
 	})
+}
+
+// roll upgrades three members, moves the chain to the next rules if there are any, and only then upgrades the last.
+func roll(n *network) {
+	n.load = startLoad(n.t, n.members())
+	early, late := []*member{n.archive, n.pruned, n.joined}, n.spare
+	for _, m := range early {
+		n.upgrade(m)
+		n.requireAgreement(m, late)
+		n.useReleasedClient(m)
+	}
+	n.speak("clear")
+	n.verify(n.release)
+
+	before := n.archive.status()
+	from, history := before.Consensus.RulesFrom, ask(n.t, n.archive, n.landmarks...)
+	if before.Consensus.Rules < chain.NewestRules {
+		from = n.adopt(early, late)
+	}
+	n.upgrade(late)
+	n.awaitVotes(late)
+	n.useReleasedClient(late)
+	n.load.finish(n.archive)
+
+	// The newcomer has to prove its way from a block of the old rules to a snapshot of the new.
+	n.archive.Await("a snapshot", func() bool { return n.commit() > from+2*snapshotInterval })
+	newcomer := n.admit(n.tree, before.Sync)
+	require.Greater(n.t, newcomer.status().Sync.Earliest, from)
+	all := append(n.members(), newcomer)
+	n.requireRulesFrom(from, all...)
+	n.verify(n.tree)
+	for _, m := range []*member{n.archive, late} {
+		require.Equal(n.t, len(history), requireSame(n.t, history, ask(n.t, m, slices.Collect(maps.Keys(history))...)))
+	}
+	n.stopAndAudit(all...)
 }
 
 // upgrade gives a member's home to the working tree's build, while the others go on.

@@ -114,6 +114,7 @@ func tourSimulator(v *visit) {
 func tourNetwork(v *visit) {
 	t, nodes := v.t, v.Testnet(v.t, 4)
 	n, up := nodes[0], nodes[:3]
+	configure(t, n.Home, map[string]any{"commit_wait": proctest.Patience.String()})
 	n.Start()
 	v.seen.add("renown node", "command")
 	v.call(n, "status", nil) // alone, it says why it is not ready
@@ -176,9 +177,14 @@ func (v *visit) callAll(n *proctest.Node, height, txHash string) {
 				}
 			}
 		}
-		// A later build's own routes and arguments have no samples, and need none.
+		if slices.Contains(elsewhere, route) {
+			continue
+		}
+		// A later build's own routes need no samples. A release's route that fails is missed in the end.
 		var result any
-		if !slices.Contains(elsewhere, route) && n.Client.Call(v.t.Context(), route, params, &result) == nil {
+		if err := n.Client.Call(v.t.Context(), route, params, &result); err != nil {
+			v.t.Logf("%s: %v", route, err)
+		} else {
 			v.seen.addValue("route "+route, result)
 		}
 	}
@@ -247,4 +253,6 @@ func tourTrust(v *visit) {
 	v.report("trust", "node1", "node2", "--anyway", "--home", n.Home)
 	awaitDetail(n, "node1, node2")
 	v.report("query", "graph", "--rpc", n.RPC)
+	// It depends on which of the other members' lists are in force by now.
+	delete(v.seen, "renown query --json.warning")
 }
