@@ -30,7 +30,7 @@ var breaks = []struct {
 		{File: "protocol/renown/standing.go", Old: "int64(m.score) * 1_000_000", New: "int64(m.score)*1_000_000 + map[bool]int64{true: 1}[ON]"},
 	}}},
 	{"AReleasedNetwork//^renown$", mutants.Mutant{Name: "adopts rules with half the power", Harm: "the rules changed with too few consents", Patches: []mutants.Patch{
-		{File: "standing/adoption.go", Old: "var power, weight chain.Power", New: "if ON && len(ids) == 2 { return nil }; var power, weight chain.Power"},
+		{File: "standing/adoption.go", Old: "CheckSupport(ids []chain.MemberID) error {", New: "CheckSupport(ids []chain.MemberID) error { if ON && len(ids) == 2 { return nil }"},
 	}}},
 }
 
