@@ -260,6 +260,10 @@ func TestOurOwnRoutes(t *testing.T) {
 	state := n.state()
 	lineup, gone := state.LineupWith(chain.Updates{}), api.Member{Name: `m"3`, Address: key(3).Address().String()}
 	equal(t, "status", resultAs[api.Status](t, n.get("/status")).Consensus, api.Consensus{
+		RulesStatus: api.RulesStatus{
+			Rules: chain.Rules1, RulesFrom: 1, NewestRules: chain.NewestRules, Consented: []api.Member{}, Outdated: []api.Member{},
+			AdoptionWaits: "the members who have consented hold 0 of the power 42, and it takes 29",
+		},
 		Version: "v1", Protocol: "renown", GenesisHash: state.Chain.Domain.Genesis.String(), Height: 13, Round: 1, Leader: member(state, lineup.Leader(1)),
 		Members: 4, Voters: 4, Missing: []api.Member{gone}, Unlinked: []api.Member{member(state, 2), gone}, ColludersToFork: 2, Ready: true,
 	})

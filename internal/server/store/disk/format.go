@@ -11,12 +11,11 @@ import (
 // Format numbers the layout of a segment and of all that its frames hold.
 type Format uint32
 
-// This build reads every format from FirstFormat to Version. Format 2 may hold
-// blocks and states of rules 2.
-const (
-	FirstFormat Format = 1
-	Version            = 2
-)
+// FirstFormat is the oldest that this build reads.
+const FirstFormat Format = 1
+
+// Version is the newest. Format 2 may hold blocks and states of rules 2.
+const Version = 2
 
 // A segment opens with three parts, each closed by a checksum of its own: the
 // magic and version, the owner, and the mark. Only the mark is ever rewritten.
