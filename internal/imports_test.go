@@ -26,12 +26,13 @@ var reach = map[string][]string{
 	"node":     under("internal", "tools", "server", "apps", "format", "consensus"),
 	"test":     {"internal", "node"},
 
-	"internal/tools":  under("internal", "server", "apps", "format", "consensus"),
-	"internal/server": under("internal", "apps", "format", "consensus"),
-	"internal/apps":   under("internal", "server/store/disk", "format", "consensus"),
-	"internal/lab":    under("internal", "sim", "format", "consensus"),
-	"internal/sim":    under("internal", "format", "consensus"),
-	"internal/format": under("internal", "consensus"),
+	"internal/tools":    under("internal", "server", "apps", "format", "consensus"),
+	"internal/server":   under("internal", "apps", "snapshot", "format", "consensus"),
+	"internal/apps":     under("internal", "server/store/disk", "format", "consensus"),
+	"internal/lab":      under("internal", "sim", "format", "consensus"),
+	"internal/sim":      under("internal", "snapshot", "format", "consensus"),
+	"internal/snapshot": under("internal", "format", "consensus"),
+	"internal/format":   under("internal", "consensus"),
 
 	pure:                            nil,
 	pure + "/canon":                 nil,
@@ -104,7 +105,7 @@ func violations(t *testing.T, pkg, name string, source any) (found []string) {
 				found = append(found, "reads the clock")
 			}
 		}
-		return within(pkg, pure)
+		return within(pkg, pure) || within(pkg, "internal/snapshot")
 	})
 	return found
 }
@@ -160,6 +161,7 @@ func TestTheRulesCatchViolations(t *testing.T) {
 		{pure + "/core", `func f() { go f() }`},
 		{pure + "/mempool", `var x = time.Now()`},
 		{pure + "/protocol/renown", `var x float64`},
+		{"internal/snapshot", `var x = time.Now()`},
 		{"internal/sim", imports("internal/server/p2p")},
 		{"internal/server/rpc", imports("internal/sim")},
 		{"internal/server/rpc", imports("internal/tools/devnet")},

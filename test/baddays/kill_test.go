@@ -16,7 +16,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/home"
-	"github.com/renown-bft/renown/internal/server/snapshot"
+	"github.com/renown-bft/renown/internal/snapshot"
 	"github.com/renown-bft/renown/test/proctest"
 )
 

@@ -34,7 +34,6 @@ import (
 	"github.com/renown-bft/renown/internal/server/metrics"
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/internal/server/rpc"
-	"github.com/renown-bft/renown/internal/server/snapshot"
 	"github.com/renown-bft/renown/internal/server/store"
 )
 
@@ -94,7 +93,7 @@ type Engine struct {
 	fates     fates
 	leavers   leavers
 	consent   consent
-	snapshots *snapshot.Server
+	snapshots donor
 
 	ctx     context.Context
 	fail    context.CancelCauseFunc
@@ -135,7 +134,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 	e.work(func() error { return e.serves.drain(e.ctx, e.serveAll) })
 	e.work(func() error { return e.prunes.drain(e.ctx, e.prune) })
 	e.work(func() error { return e.rpc.Serve(e.ctx, clients) })
-	e.workers.Go(func() { e.snapshots.Run(e.ctx) })
+	e.workers.Go(e.serveSnapshots)
 	e.net.Start(handler{e})
 	go e.supervise()
 	return e, nil

@@ -11,7 +11,7 @@ import (
 	"github.com/renown-bft/renown/internal/format/wire"
 	"github.com/renown-bft/renown/internal/server/budget"
 	"github.com/renown-bft/renown/internal/server/p2p"
-	"github.com/renown-bft/renown/internal/server/snapshot"
+	"github.com/renown-bft/renown/internal/snapshot"
 )
 
 // maxControlBytes is the largest frame that may go ahead of bulk data.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
@@ -11,7 +12,7 @@ import (
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/internal/server/rpc"
 	"github.com/renown-bft/renown/internal/server/rpc/api"
-	"github.com/renown-bft/renown/internal/server/snapshot"
+	"github.com/renown-bft/renown/internal/snapshot"
 )
 
 var errJoiningOrder = errors.New("this node is joining by snapshot, and takes no order until it has joined: try later")
@@ -43,7 +44,8 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 	admit(e.home.Chain.Genesis.Roster())
 	j := joining{links: links, engine: e, Joiner: snapshot.NewJoiner(snapshot.Config{
 		Chain: e.home.Chain, TrustHeight: cfg.Join.TrustHeight, TrustHash: cfg.Join.TrustHash,
-		App: e.app, Links: links, Patience: cfg.RoundTimeout, OnMembers: admit, Log: e.log,
+		App: e.app, Links: snapshotLinks{links}, Clock: newAlarm(), Signatures: new(sigs.Checker), FirstID: rand.Int64N(1 << 62),
+		Patience: cfg.RoundTimeout, OnMembers: admit, Log: e.log,
 	})}
 	config, err := e.rpcConfig(o, peers.Addr().String())
 	if err != nil {
@@ -68,7 +70,7 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 	if err != nil {
 		return fmt.Errorf("joining by snapshot: %w", err)
 	}
-	if err := start.Keep(e.store); err != nil {
+	if err := e.store.Join(start.State, start.Next, start.Window, start.History); err != nil {
 		return err
 	}
 	e.log.Info("joined by snapshot", "height", start.State.Height-1)
@@ -80,6 +82,10 @@ type joining struct {
 	*snapshot.Joiner
 	engine *Engine
 	links  *p2p.Network
+}
+
+func (j joining) Frame(from chain.PubKey, _ p2p.Lane, frame []byte) error {
+	return j.Joiner.Frame(from, frame)
 }
 
 func (j joining) Refused(key chain.PubKey, refusal p2p.Refusal) {
@@ -134,6 +140,7 @@ func (e *Engine) snapshotFrame(from chain.PubKey, frame []byte) error {
 	if err := e.snapshots.Frame(from, frame); err != nil {
 		return err
 	}
+	e.snapshots.Wake()
 	e.links.mu.Lock()
 	defer e.links.mu.Unlock()
 	err := e.strandedLocked()

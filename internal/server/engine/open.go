@@ -18,8 +18,8 @@ import (
 	"github.com/renown-bft/renown/internal/server/index"
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/internal/server/rpc"
-	"github.com/renown-bft/renown/internal/server/snapshot"
 	"github.com/renown-bft/renown/internal/server/store"
+	"github.com/renown-bft/renown/internal/snapshot"
 )
 
 // open sets up every part, and returns the listener for clients. What it has
@@ -85,7 +85,7 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	e.watch(&config, e.net, o.Switchboard)
 	e.rpc = rpc.New(config)
 	e.admitPeers()
-	e.snapshots = snapshot.NewServer(e.store, e.app, e.net, e.log)
+	e.snapshots = donor{snapshot.NewServer(e.store, e.app, snapshotLinks{e.net}), newAlarm()}
 	return clients, nil
 }
 

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -28,6 +27,21 @@ type Target interface {
 	ApplySnapshotChunk(context.Context, *abci.RequestApplySnapshotChunk) (*abci.ResponseApplySnapshotChunk, error)
 }
 
+// Clock is a joiner's time. It waits nowhere but in Sleep.
+type Clock interface {
+	Now() time.Duration
+	// Sleep returns at a time, or sooner if the context ends or Wake has been
+	// called since it last returned.
+	Sleep(ctx context.Context, until time.Duration)
+	Wake()
+}
+
+// Signatures checks those of a roster's members.
+type Signatures interface {
+	SetRoster(chain.Roster)
+	Check([]chain.Claim) error
+}
+
 // Config sets up a Joiner.
 type Config struct {
 	Chain       *standing.Chain
@@ -35,6 +49,11 @@ type Config struct {
 	TrustHash   chain.Hash
 	App         Target
 	Links       Links
+	Clock       Clock
+	Signatures  Signatures
+	// FirstID numbers the requests. It must be far from that of an earlier run of
+	// this node, whose requests a peer may still answer.
+	FirstID int64
 	// Patience is how long a peer may take before another is asked as well,
 	// and the pause between two searches for a snapshot.
 	Patience time.Duration
@@ -47,26 +66,26 @@ type Config struct {
 // through PeerUp, PeerDown and Frame.
 type Joiner struct {
 	cfg      Config
-	pause    time.Duration // between two searches
 	progress atomic.Pointer[string]
-	news     chan struct{} // a peer has come up
-	asking   sync.WaitGroup
 
-	mu       sync.Mutex
-	linked   map[chain.PubKey]bool
-	calls    map[int64]call
-	lastCall int64
+	mu     sync.Mutex
+	linked []chain.PubKey
+	ups    int // how often a link has come up
+	calls  map[int64]*call
 
 	// Only Run touches the rest.
+	lastID   int64
+	upsSeen  int
+	lookout  lookout
 	roster   chain.Roster
 	proven   map[chain.Height]chain.Hash
-	strikes  map[chain.PubKey]int // slow or useless answers
-	failures map[chain.PubKey]int // snapshots of its own that came to nothing
+	waited   map[chain.PubKey]time.Duration // for its answers, in all
+	failures map[chain.PubKey]int           // snapshots of its own that came to nothing
 	// What the application has turned down, for good.
 	banned   map[chain.PubKey]bool
 	formats  map[uint32]bool
 	rejected map[chain.Hash]error
-	loggedAt time.Time
+	logAt    time.Duration
 	// backers is the newest roster proven, and weighs the sources of an offer.
 	backers   chain.Roster
 	backersAt chain.Height
@@ -76,14 +95,12 @@ type Joiner struct {
 // NewJoiner returns a joiner that asks nothing until it runs.
 func NewJoiner(cfg Config) *Joiner {
 	j := &Joiner{
-		cfg: cfg, pause: cfg.Patience, news: make(chan struct{}, 1), linked: map[chain.PubKey]bool{}, calls: map[int64]call{},
+		cfg: cfg, calls: map[int64]*call{}, lastID: cfg.FirstID,
 		roster: cfg.Chain.Genesis.Roster(), proven: map[chain.Height]chain.Hash{},
-		strikes: map[chain.PubKey]int{}, failures: map[chain.PubKey]int{},
+		waited: map[chain.PubKey]time.Duration{}, failures: map[chain.PubKey]int{},
 		banned: map[chain.PubKey]bool{}, formats: map[uint32]bool{}, rejected: map[chain.Hash]error{},
 		backers: cfg.Chain.Genesis.Roster(), allowance: allowance{time: unbackedTime, bytes: unbackedBytes},
 	}
-	// A peer may still answer what an earlier run of this node asked.
-	j.lastCall = rand.Int64N(1 << 62)
 	j.progress.Store(new("starting"))
 	return j
 }
@@ -97,8 +114,8 @@ const logEvery = 5 * time.Second
 func (j *Joiner) report(format string, args ...any) {
 	text := fmt.Sprintf(format, args...)
 	j.progress.Store(&text)
-	if time.Since(j.loggedAt) >= logEvery {
-		j.loggedAt = time.Now()
+	if now := j.cfg.Clock.Now(); now >= j.logAt {
+		j.logAt = now + logEvery
 		j.cfg.Log.Info("joining by snapshot", "progress", text)
 	}
 }
@@ -114,8 +131,8 @@ func isFatal(ctx context.Context, err error) bool {
 }
 
 const (
-	// maxSearches is how often peers may answer with nothing that fits. A
-	// search that no peer answers does not count.
+	// maxSearches is how often peers may answer with nothing that fits. A search
+	// counts only if an honest member must be among them.
 	maxSearches = 10
 
 	resetApp = "delete the app's data (`renown repair` does that for kvstore) and start again"
@@ -127,14 +144,13 @@ const (
 // An application that has a state already, as after a kill at the very end of a
 // join, keeps it and has it proven.
 func (j *Joiner) Run(ctx context.Context) (*Start, error) {
-	defer j.asking.Wait()
 	info, err := j.cfg.App.Info(ctx)
 	if err != nil {
 		return nil, err
 	}
 	held := chain.Height(info.LastBlockHeight)
 	j.report("waiting for a peer that admits this node")
-	for searches := 0; ; {
+	for searches, ups := 0, 0; ; {
 		stocks := j.survey(ctx)
 		var start *Start
 		var err error
@@ -153,32 +169,47 @@ func (j *Joiner) Run(ctx context.Context) (*Start, error) {
 			return nil, context.Cause(ctx)
 		case err == nil && start != nil:
 			return start, j.confirm(ctx, start)
+		case errors.Is(err, errOutbid):
+			continue
 		case err != nil:
-			if searches++; searches == maxSearches || isFatal(ctx, err) {
+			if j.credible(slices.Concat(keysOf(stocks), keysOf(j.banned))) {
+				searches++
+			}
+			if searches == maxSearches || isFatal(ctx, err) {
 				return nil, err
 			}
 			j.report("%v", err)
 		}
-		// A new link starts the count anew.
-		select {
-		case <-j.news:
-			searches = 0
-		case <-time.After(j.pause):
-		case <-ctx.Done():
+		// A new link ends the pause, and starts the count anew.
+		if ups == j.upsSeen {
+			_, _ = j.await(ctx, new(calls), j.cfg.Clock.Now()+j.cfg.Patience) // the next turn sees the context's end
+		}
+		if ups != j.upsSeen {
+			searches, ups = 0, j.upsSeen
 		}
 	}
 }
 
-// survey asks every peer what it has.
-func (j *Joiner) survey(ctx context.Context) map[chain.PubKey]stock {
-	stocks := map[chain.PubKey]stock{}
-	j.poll(ctx, j.peers(), frame{kind: askOffers}, func(peer chain.PubKey, body []byte) time.Duration {
-		if s, err := decodeStock(body); err == nil {
+// survey asks every peer what it has. The quick answers of the faulty alone do not cut it short.
+func (j *Joiner) survey(ctx context.Context) map[chain.PubKey]Stock {
+	stocks := map[chain.PubKey]Stock{}
+	anyone := func(chain.PubKey) bool { return true }
+	// Outside an attempt only the context's end is an error, and the caller sees that.
+	_ = j.poll(ctx, anyone, Frame{Kind: AskOffers}, func(peer chain.PubKey, body []byte) time.Duration {
+		if s, err := DecodeStock(body); err == nil {
 			stocks[peer] = s
 		}
-		return j.cfg.Patience
+		if j.credible(keysOf(stocks)) {
+			return j.cfg.Patience
+		}
+		return pollPatience * j.cfg.Patience
 	})
+	j.lookout.stocks, j.lookout.due = maps.Clone(stocks), j.cfg.Clock.Now()+lookPatience*j.cfg.Patience
 	return stocks
+}
+
+func keysOf[T any](byPeer map[chain.PubKey]T) []chain.PubKey {
+	return slices.SortedFunc(maps.Keys(byPeer), func(a, b chain.PubKey) int { return bytes.Compare(a[:], b[:]) })
 }
 
 // offer is a snapshot with the peers that have it.
@@ -188,11 +219,11 @@ type offer struct {
 	sources []chain.PubKey
 }
 
-func gather(stocks map[chain.PubKey]stock) map[chain.Hash]*offer {
+func gather(stocks map[chain.PubKey]Stock) map[chain.Hash]*offer {
 	offers := map[chain.Hash]*offer{}
-	for peer, s := range stocks {
-		for _, x := range s.snapshots {
-			id := identify(x)
+	for _, peer := range keysOf(stocks) {
+		for i, x := range stocks[peer].Snapshots {
+			id := stocks[peer].ids[i]
 			if offers[id] == nil {
 				offers[id] = &offer{Snapshot: x, id: id}
 			}
@@ -206,10 +237,13 @@ func gather(stocks map[chain.PubKey]stock) map[chain.Hash]*offer {
 
 // backed reports whether an honest member is among an offer's sources. Any other
 // offer may be an invention that shows only after its last chunk.
-func (j *Joiner) backed(o *offer) bool {
+func (j *Joiner) backed(o *offer) bool { return j.credible(o.sources) }
+
+// credible reports whether some distinct peers hold more power than may be Byzantine.
+func (j *Joiner) credible(peers []chain.PubKey) bool {
 	members := j.backers.Voters()
 	var power chain.Power
-	for _, peer := range o.sources {
+	for _, peer := range peers {
 		power += members.Weight(j.backers.Find(peer))
 	}
 	return power > members.Tolerated()
@@ -228,17 +262,19 @@ func (j *Joiner) before(a, b *offer) int {
 	failures := func(o *offer) int {
 		return j.failures[slices.MinFunc(o.sources, func(x, y chain.PubKey) int { return j.failures[x] - j.failures[y] })]
 	}
-	return cmp.Or(support(b)-support(a), failures(a)-failures(b), newestFirst(a.Snapshot, b.Snapshot))
+	return cmp.Or(support(b)-support(a), failures(a)-failures(b), newestFirst(a.Snapshot, b.Snapshot), bytes.Compare(a.id[:], b.id[:]))
 }
 
 // search tries each snapshot on offer once.
-func (j *Joiner) search(ctx context.Context, stocks map[chain.PubKey]stock) (*Start, error) {
+func (j *Joiner) search(ctx context.Context, stocks map[chain.PubKey]Stock) (*Start, error) {
 	var faults []string
 	offers, tried, postponed := gather(stocks), map[chain.Hash]bool{}, map[chain.Hash]bool{}
 	best := func() *offer { return slices.MinFunc(slices.Collect(maps.Values(offers)), j.before) }
 	for len(offers) > 0 {
 		o := best()
+		j.lookout.follow(o)
 		start, err := j.vet(ctx, o)
+		j.lookout.follow(nil)
 		if err == nil {
 			// The proof has brought more members within reach, and newer powers.
 			for id, again := range gather(j.survey(ctx)) {
@@ -250,9 +286,11 @@ func (j *Joiner) search(ctx context.Context, stocks map[chain.PubKey]stock) (*St
 				postponed[o.id] = true
 				continue
 			}
+			j.lookout.follow(o)
 			err = j.restore(ctx, o, start.Next.Block.Header.AppHash)
+			j.lookout.follow(nil)
 		}
-		if err == nil || isFatal(ctx, err) {
+		if err == nil || errors.Is(err, errOutbid) || isFatal(ctx, err) {
 			return start, err
 		}
 		delete(offers, o.id)
@@ -278,12 +316,12 @@ func (j *Joiner) vet(ctx context.Context, o *offer) (*Start, error) {
 	return j.prove(ctx, chain.Height(o.Height))
 }
 
-func (j *Joiner) nothingFits(stocks map[chain.PubKey]stock, faults []string) error {
+func (j *Joiner) nothingFits(stocks map[chain.PubKey]Stock, faults []string) error {
 	var heights []uint64
 	var held []string
 	for peer, s := range stocks {
-		held = append(held, fmt.Sprintf("%s %d to %d", j.name(peer), s.base, s.latest))
-		for _, x := range s.snapshots {
+		held = append(held, fmt.Sprintf("%s %d to %d", j.name(peer), s.Base, s.Latest))
+		for _, x := range s.Snapshots {
 			heights = append(heights, x.Height)
 		}
 	}

@@ -21,8 +21,10 @@ const (
 	// and maxRestarts how often for the whole snapshot.
 	maxRepeats  = 10
 	maxRestarts = 3
-	// recruitPatience spaces the searches for more sources, while all keep it waiting.
-	recruitPatience = 4
+	// A chunk is asked for again by a source that could have sent it overtake times
+	// by then, but not within one part in leastWait of the patience.
+	overtake  = 2
+	leastWait = 100
 	// What one join may spend on snapshots that are not backed. It covers them
 	// all together, as a liar can invent any number.
 	unbackedTime  = 30 * time.Minute
@@ -78,8 +80,8 @@ func (j *Joiner) restore(ctx context.Context, o *offer, appHash []byte) error {
 		}
 		j.cfg.Log.Info("restoring a snapshot", "height", o.Height, "chunks", o.Chunks, "sources", len(o.sources))
 		d := &download{
-			Joiner: j, offer: o, idle: slices.Clone(o.sources), answers: make(chan answer),
-			asked: map[chain.PubKey]asked{}, held: map[uint32]answer{}, repeats: map[uint32]int{},
+			Joiner: j, offer: o, idle: slices.Clone(o.sources),
+			pace: map[chain.PubKey]time.Duration{}, held: map[uint32]*call{}, repeats: map[uint32]int{},
 		}
 		if err := d.run(ctx); !errors.Is(err, errRestart) {
 			return err
@@ -101,21 +103,17 @@ func aborted(call string, o *offer, result fmt.Stringer) error {
 // request open, so the quick ones do most of the work.
 type download struct {
 	*Joiner
-	offer   *offer
-	answers chan answer
-	idle    []chain.PubKey
-	asked   map[chain.PubKey]asked
-	held    map[uint32]answer
+	offer *offer
+	idle  []chain.PubKey
+	open  calls
+	// pace is how long each source took over its last chunk.
+	pace map[chain.PubKey]time.Duration
+	held map[uint32]*call
 	// The application needs those in again, ascending, and then all from next on.
 	again   []uint32
 	next    uint32
 	repeats map[uint32]int
 	lastErr error
-}
-
-type asked struct {
-	chunk uint32
-	at    time.Time
 }
 
 // wanted lists the chunks that the application takes next, in order.
@@ -128,78 +126,83 @@ func (d *download) wanted() []uint32 {
 }
 
 func (d *download) run(ctx context.Context) error {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	recruited, charged := time.Now(), time.Now()
+	defer d.forget(&d.open)
+	charged := d.cfg.Clock.Now()
 	for wanted := d.wanted(); len(wanted) > 0; wanted = d.wanted() {
-		now := time.Now()
-		if err := d.spend(d.offer, now.Sub(charged), 0); err != nil {
+		now := d.cfg.Clock.Now()
+		if err := d.spend(d.offer, now-charged, 0); err != nil {
 			return err
 		}
 		charged = now
 		d.report("restored %d of %d chunks of the snapshot of height %d", int(d.next)-len(d.again), d.offer.Chunks, d.offer.Height)
-		maps.DeleteFunc(d.held, func(i uint32, a answer) bool { return d.banned[a.peer] || !slices.Contains(wanted, i) })
+		maps.DeleteFunc(d.held, func(i uint32, a *call) bool { return d.banned[a.peer] || !slices.Contains(wanted, i) })
+		d.recruit()
 		d.idle = slices.DeleteFunc(d.idle, func(peer chain.PubKey) bool { return d.banned[peer] })
-		d.request(ctx, wanted)
+		due := d.request(wanted, now)
 		if _, ok := d.held[wanted[0]]; ok {
 			if err := d.apply(ctx, wanted[0]); err != nil {
 				return err
 			}
 			continue
 		}
-		if len(d.asked) == 0 {
+		if len(d.open) == 0 {
 			return errors.Join(fmt.Errorf("no source is left for chunk %d", wanted[0]), d.lastErr)
 		}
-		select {
-		case a := <-d.answers:
+		a, err := d.await(ctx, &d.open, due)
+		if err != nil {
+			return err
+		}
+		if a != nil {
 			d.receive(a)
-		case <-time.After(d.cfg.Patience / 4):
-			if len(d.idle) == 0 && time.Since(recruited) > recruitPatience*d.cfg.Patience {
-				d.recruit(ctx)
-				recruited = time.Now()
-			}
-		case <-ctx.Done():
-			return ctx.Err()
 		}
 	}
 	return nil
 }
 
-// recruit adds the peers that have the snapshot by now, or again.
-func (d *download) recruit(ctx context.Context) {
-	now := gather(d.survey(ctx))[d.offer.id]
-	if now == nil {
-		return
-	}
-	for _, peer := range now.sources {
-		if _, busy := d.asked[peer]; !busy {
+// recruit puts to work the peers that have the snapshot by now, or again.
+func (d *download) recruit() {
+	for _, peer := range d.lookout.recruits {
+		if !d.open.has(peer) && !slices.Contains(d.idle, peer) {
 			d.idle = append(d.idle, peer)
 		}
-		if !slices.Contains(d.offer.sources, peer) {
-			d.offer.sources = append(d.offer.sources, peer)
-		}
 	}
+	d.lookout.recruits = nil
 }
 
-// request gives idle sources the first chunks that nobody has been asked for lately.
-func (d *download) request(ctx context.Context, wanted []uint32) {
-	busy := map[uint32]bool{}
-	for peer, a := range d.asked {
-		busy[a.chunk] = busy[a.chunk] || !d.banned[peer] && time.Since(a.at) < d.cfg.Patience
-	}
-	for _, i := range wanted {
-		if _, held := d.held[i]; held || busy[i] || len(d.idle) == 0 {
-			continue
+// request gives each idle source the first chunk that nobody has been asked for
+// lately, by that source's own pace. So a slow source sets the pace of none but
+// itself. It returns when to look again.
+func (d *download) request(wanted []uint32, now time.Duration) (due time.Duration) {
+	due = now + d.cfg.Patience
+	askedAt := map[uint32]time.Duration{}
+	for _, c := range d.open {
+		if !d.banned[c.peer] {
+			askedAt[c.request.Chunk] = c.at
 		}
-		peer := d.idle[0]
-		d.idle, d.asked[peer] = d.idle[1:], asked{i, time.Now()}
-		d.ask(ctx, peer, frame{kind: askChunk, height: chain.Height(d.offer.Height), format: d.offer.Format, chunk: i}, d.answers)
 	}
+	d.idle = slices.DeleteFunc(d.idle, func(peer chain.PubKey) bool {
+		lately := d.cfg.Patience
+		if pace, known := d.pace[peer]; known {
+			lately = min(lately, max(overtake*pace, lately/leastWait))
+		}
+		for _, i := range wanted {
+			switch at, asked := askedAt[i]; {
+			case d.held[i] != nil:
+			case asked && now < at+lately:
+				due = min(due, at+lately)
+			default:
+				askedAt[i] = now
+				d.ask(&d.open, peer, Frame{Kind: AskChunk, Height: chain.Height(d.offer.Height), Format: d.offer.Format, Chunk: i})
+				return true
+			}
+		}
+		return false
+	})
+	return due
 }
 
-func (d *download) receive(a answer) {
-	i := d.asked[a.peer].chunk
-	delete(d.asked, a.peer)
+func (d *download) receive(a *call) {
+	i := a.request.Chunk
 	if len(a.body) > maxChunkBytes {
 		a.err = fmt.Errorf("it sent %d bytes, over the limit of %d", len(a.body), maxChunkBytes)
 	}
@@ -207,14 +210,14 @@ func (d *download) receive(a answer) {
 		d.lastErr = fmt.Errorf("%s: %w", d.name(a.peer), a.err)
 		return
 	}
-	d.idle = append(d.idle, a.peer)
+	d.idle, d.pace[a.peer] = append(d.idle, a.peer), a.took
 	if _, held := d.held[i]; !held {
 		d.held[i] = a
 	}
 }
 
-// senderID names a peer to the application, as status gives a node's id.
-func senderID(key chain.PubKey) string {
+// SenderID names a peer to the application, as status gives a node's id.
+func SenderID(key chain.PubKey) string {
 	address := key.Address()
 	return hex.EncodeToString(address[:])
 }
@@ -224,12 +227,12 @@ func (d *download) apply(ctx context.Context, i uint32) error {
 	if err := d.spend(d.offer, 0, len(chunk.body)); err != nil {
 		return err
 	}
-	reply, err := d.cfg.App.ApplySnapshotChunk(ctx, &abci.RequestApplySnapshotChunk{Index: i, Chunk: chunk.body, Sender: senderID(chunk.peer)})
+	reply, err := d.cfg.App.ApplySnapshotChunk(ctx, &abci.RequestApplySnapshotChunk{Index: i, Chunk: chunk.body, Sender: SenderID(chunk.peer)})
 	if err != nil {
 		return fatalError{err}
 	}
 	for _, peer := range d.offer.sources {
-		if !d.banned[peer] && slices.Contains(reply.RejectSenders, senderID(peer)) {
+		if !d.banned[peer] && slices.Contains(reply.RejectSenders, SenderID(peer)) {
 			d.banned[peer] = true
 			d.cfg.Log.Warn("the app rejects a source of the snapshot", "peer", d.name(peer), "chunk", i)
 		}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"sync"
 	"testing"
 	"time"
 
@@ -13,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/server/p2p"
+	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/server/store"
 	"github.com/renown-bft/renown/test/chaintest"
 )
@@ -111,15 +110,24 @@ func (a *target) ApplySnapshotChunk(_ context.Context, req *abci.RequestApplySna
 	return &abci.ResponseApplySnapshotChunk{Result: abci.ResponseApplySnapshotChunk_ACCEPT}, nil
 }
 
+// leapClock passes at once the time that is slept. Peers that answer do so within Send.
+type leapClock struct{ now time.Duration }
+
+func (c *leapClock) Now() time.Duration { return c.now }
+
+func (c *leapClock) Sleep(_ context.Context, until time.Duration) { c.now = until }
+
+func (*leapClock) Wake() {}
+
 // stage links a joiner to four founders that share a store.
 type stage struct {
 	*Joiner
+	Links
 	built *chaintest.Builder
 	app   *target
 	// tamper may change a reply, or return false to lose it.
-	tamper func(peer chain.MemberID, request frame, reply *frame) bool
+	tamper func(peer chain.MemberID, request Frame, reply *Frame) bool
 
-	mu     sync.Mutex
 	server *Server
 }
 
@@ -131,31 +139,25 @@ func stageOf(t *testing.T, built *chaintest.Builder, trusted chain.Height, have 
 	s := &stage{built: built, app: new(target)}
 	stored := openStore(t, s.built)
 	s.built.Fill(stored)
-	s.server = NewServer(stored, shelf(have), nil, quiet)
+	s.server = NewServer(stored, shelf(have), nil)
 	s.Joiner = NewJoiner(Config{
 		Chain: s.built.Chain, TrustHeight: trusted, TrustHash: s.built.At(trusted).Block.Hash(),
-		App: s.app, Links: s, Patience: time.Minute, OnMembers: func(chain.Roster) {}, Log: quiet,
+		App: s.app, Links: s, Clock: new(leapClock), Signatures: new(sigs.Checker), Patience: time.Minute, OnMembers: func(chain.Roster) {}, Log: quiet,
 	})
-	// Every peer answers, and no poll may end before it has. Only the pauses are short.
-	s.pause = time.Millisecond
 	for id := range chain.MemberID(4) {
 		s.PeerUp(chaintest.Key(id).Key())
 	}
 	return s
 }
 
-func (*stage) Queued(chain.PubKey, p2p.Lane) int { return 0 }
-
-func (s *stage) Send(to chain.PubKey, lane p2p.Lane, encoded []byte) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	request, err := decodeFrame(encoded)
+func (s *stage) Send(to chain.PubKey, encoded []byte) bool {
+	request, err := DecodeFrame(encoded)
 	if err != nil {
 		panic(err)
 	}
-	reply := s.server.reply(context.Background(), request)
+	reply := s.server.Reply(context.Background(), request)
 	if s.tamper != nil && !s.tamper(s.built.First.Members.Find(to), request, &reply) {
 		return true
 	}
-	return s.Frame(to, lane, reply.encode()) == nil
+	return s.Frame(to, reply.Encode()) == nil
 }

@@ -5,26 +5,39 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"sync"
-	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/message"
+	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/wire"
-	"github.com/renown-bft/renown/internal/server/p2p"
-	"github.com/renown-bft/renown/internal/server/store"
-	"github.com/renown-bft/renown/internal/server/store/disk"
 )
 
-// Links carries frames to peers; see package p2p.
+// Links carries frames to peers. Send and SendBulk each have a lane of their
+// own, and report whether the link is up.
 type Links interface {
-	Send(to chain.PubKey, lane p2p.Lane, frame []byte) bool
-	Queued(to chain.PubKey, lane p2p.Lane) int
+	Send(to chain.PubKey, frame []byte) bool
+	SendBulk(to chain.PubKey, frame []byte) bool
+	// Unsent is how many bytes wait on the bulk lane.
+	Unsent(to chain.PubKey) int
+}
+
+// Archive is the blocks that a node has stored.
+type Archive interface {
+	Base() chain.Height
+	Latest() chain.Height
+	Head(chain.Height) (*chain.Head, *chain.Certificate, error)
+	Final(chain.Height) (chain.Final, error)
+	// State is the one that decides a height.
+	State(chain.Height) (*standing.State, error)
+	// Past gives the replay window of so many transactions, and the history of times and powers.
+	Past(upTo chain.Height, txs int) (window, history []byte, err error)
+	// Lacks reports whether an error only says that a height is not stored.
+	Lacks(error) bool
 }
 
 // Source is the part of an application that has snapshots.
@@ -38,69 +51,52 @@ const (
 	maxWaiting = 8
 	// maxUnsent is how much may wait on a peer's link while it is still served.
 	maxUnsent = 4 << 20
-	// unsentPause is how soon such a link is looked at again.
-	unsentPause = 20 * time.Millisecond
 )
 
-// Server answers one request at a time, takes the peers in turn, and rests
-// after each answer for as long as it took. However much is asked, that leaves
-// the disk and the application free at least half of the time.
+// Server answers one request at a time, and takes the peers in turn.
 type Server struct {
-	store *store.Store
+	store Archive
 	app   Source
 	links Links
-	log   *slog.Logger
-	wake  chan struct{}
 
 	mu      sync.Mutex
 	turns   []chain.PubKey // those in waiting
-	waiting map[chain.PubKey][]frame
+	waiting map[chain.PubKey][]Frame
 	bases   map[chain.PubKey]chain.Height
 
-	// past is the last one made, of pastHeight. Only Run touches them.
+	// past is the last one made, of pastHeight. Only Reply touches them.
 	past       []byte
 	pastHeight chain.Height
 }
 
-// NewServer returns a server that answers once it runs.
-func NewServer(s *store.Store, app Source, links Links, log *slog.Logger) *Server {
-	return &Server{
-		store: s, app: app, links: links, log: log, wake: make(chan struct{}, 1),
-		waiting: map[chain.PubKey][]frame{}, bases: map[chain.PubKey]chain.Height{},
-	}
+// NewServer returns a server that answers when it is told to Serve.
+func NewServer(a Archive, app Source, links Links) *Server {
+	return &Server{store: a, app: app, links: links, waiting: map[chain.PubKey][]Frame{}, bases: map[chain.PubKey]chain.Height{}}
 }
 
 // Frame takes a frame that the package Owns, and never blocks. An error is the sender's fault.
 func (s *Server) Frame(from chain.PubKey, encoded []byte) error {
-	f, err := decodeFrame(encoded)
+	f, err := DecodeFrame(encoded)
 	if err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch queue := s.waiting[from]; {
-	case f.kind == pruned:
-		s.bases[from] = f.height
-	case f.kind < answered:
+	case f.Kind == Pruned:
+		s.bases[from] = f.Height
+	case f.Kind < Answered:
 		if len(queue) == 0 {
 			s.turns = append(s.turns, from)
 		}
 		s.waiting[from] = append(queue[max(0, len(queue)+1-maxWaiting):], f)
-		raise(s.wake)
 	}
 	return nil
 }
 
-func raise(signal chan struct{}) {
-	select {
-	case signal <- struct{}{}:
-	default:
-	}
-}
-
 // SayPruned tells a peer, which asked for older blocks, where this node's begin.
 func (s *Server) SayPruned(to chain.PubKey) {
-	s.links.Send(to, p2p.Control, frame{kind: pruned, height: s.store.Base()}.encode())
+	s.links.Send(to, Frame{Kind: Pruned, Height: s.store.Base()}.Encode())
 }
 
 // BaseOf is the oldest block that a peer last said it keeps, or 0.
@@ -110,36 +106,26 @@ func (s *Server) BaseOf(peer chain.PubKey) chain.Height {
 	return s.bases[peer]
 }
 
-// Run serves until the context ends.
-func (s *Server) Run(ctx context.Context) {
-	for ctx.Err() == nil {
-		peer, request, held := s.next()
-		switch {
-		case request != nil:
-			began := time.Now()
-			s.links.Send(peer, p2p.Bulk, s.reply(ctx, *request).encode())
-			pause(ctx, nil, time.After(time.Since(began)))
-		case held:
-			pause(ctx, s.wake, time.After(unsentPause))
-		default:
-			pause(ctx, s.wake, nil)
-		}
+// Serve answers the request whose turn it is. If there is none, it says whether
+// any is held back. The error is why this node could not read what it should have.
+func (s *Server) Serve(ctx context.Context) (served, held bool, err error) {
+	peer, request, held := s.next()
+	if request == nil {
+		return false, held, nil
 	}
-}
-
-func pause(ctx context.Context, wake <-chan struct{}, over <-chan time.Time) {
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-over:
+	body, err := s.answer(ctx, *request)
+	s.links.SendBulk(peer, s.wrap(*request, body, err).Encode())
+	if err == nil || s.lacks(err) {
+		return true, false, nil
 	}
+	return true, false, fmt.Errorf("height %d: %w", request.Height, err)
 }
 
 // next takes the request whose turn it is, or says whether any is held back.
-func (s *Server) next() (peer chain.PubKey, request *frame, held bool) {
+func (s *Server) next() (peer chain.PubKey, request *Frame, held bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	i := slices.IndexFunc(s.turns, func(key chain.PubKey) bool { return s.links.Queued(key, p2p.Bulk) <= maxUnsent })
+	i := slices.IndexFunc(s.turns, func(key chain.PubKey) bool { return s.links.Unsent(key) <= maxUnsent })
 	if i < 0 {
 		return peer, nil, len(s.turns) > 0
 	}
@@ -154,65 +140,69 @@ func (s *Server) next() (peer chain.PubKey, request *frame, held bool) {
 
 var errNoChunk = errors.New("it has no such chunk")
 
-func (s *Server) reply(ctx context.Context, request frame) frame {
+func (s *Server) lacks(err error) bool { return errors.Is(err, errNoChunk) || s.store.Lacks(err) }
+
+// Reply gives the answer to a request, out of turn. It must not run beside Serve.
+func (s *Server) Reply(ctx context.Context, request Frame) Frame {
 	body, err := s.answer(ctx, request)
-	if err == nil {
-		return frame{kind: answered, id: request.id, body: body}
-	}
-	if _, damaged := errors.AsType[*disk.DamageError](err); damaged {
-		s.log.Error("cannot serve a snapshot", "height", request.height, "reason", err)
-	}
-	// Other errors may name this node's files.
-	if !errors.Is(err, store.ErrPruned) && !errors.Is(err, store.ErrNotStored) && !errors.Is(err, errNoChunk) {
-		err = errors.New("it cannot read that")
-	}
-	return frame{kind: declined, id: request.id, body: []byte(err.Error())}
+	return s.wrap(request, body, err)
 }
 
-func (s *Server) answer(ctx context.Context, f frame) ([]byte, error) {
-	switch f.kind {
-	case askOffers:
+func (s *Server) wrap(request Frame, body []byte, err error) Frame {
+	if err == nil {
+		return Frame{Kind: Answered, ID: request.ID, Body: body}
+	}
+	// Other errors may name this node's files.
+	if !s.lacks(err) {
+		err = errors.New("it cannot read that")
+	}
+	return Frame{Kind: Declined, ID: request.ID, Body: []byte(err.Error())}
+}
+
+func (s *Server) answer(ctx context.Context, f Frame) ([]byte, error) {
+	switch f.Kind {
+	case AskOffers:
 		have, err := s.stock(ctx)
-		return have.encode(), err
-	case askHeaders:
-		return s.headers(f.height, f.count)
-	case askHeads:
-		return s.heads(f.height, f.count)
-	case askState:
-		state, err := s.store.State(f.height)
+		return have.Encode(), err
+	case AskHeaders:
+		return s.headers(f.Height, f.Count)
+	case AskHeads:
+		return s.heads(f.Height, f.Count)
+	case AskState:
+		state, err := s.store.State(f.Height)
 		if err != nil {
 			return nil, err
 		}
 		return state.Encode(), nil
-	case askBlock:
-		final, err := s.store.Final(f.height)
+	case AskBlock:
+		final, err := s.store.Final(f.Height)
 		if err != nil {
 			return nil, err
 		}
 		return wire.Encode(&message.Finals{Blocks: []chain.Final{final}}), nil
-	case askDigest:
-		past, err := s.pastOf(f.height)
+	case AskDigest:
+		past, err := s.pastOf(f.Height)
 		digest := chain.Sum(past)
 		return digest[:], err
-	case askPast:
-		return s.pastOf(f.height)
+	case AskPast:
+		return s.pastOf(f.Height)
 	default:
 		return s.chunk(ctx, f)
 	}
 }
 
 // stock lists the newest snapshots whose next block, which proves them, is stored.
-func (s *Server) stock(ctx context.Context) (stock, error) {
+func (s *Server) stock(ctx context.Context) (Stock, error) {
 	listed, err := s.app.ListSnapshots(ctx)
 	if err != nil {
-		return stock{}, err
+		return Stock{}, err
 	}
-	have := stock{base: s.store.Base(), latest: s.store.Latest()}
+	have := Stock{Base: s.store.Base(), Latest: s.store.Latest()}
 	usable := slices.DeleteFunc(slices.Clone(listed.Snapshots), func(x *abci.Snapshot) bool {
-		return !servable(x) || chain.Height(x.Height)+1 < have.base || chain.Height(x.Height) >= have.latest
+		return !servable(x) || chain.Height(x.Height)+1 < have.Base || chain.Height(x.Height) >= have.Latest
 	})
 	slices.SortFunc(usable, newestFirst)
-	have.snapshots = usable[:min(len(usable), maxOffers)]
+	have.Snapshots = usable[:min(len(usable), maxOffers)]
 	return have, nil
 }
 
@@ -221,17 +211,17 @@ func newestFirst(a, b *abci.Snapshot) int {
 }
 
 // chunk asks the application only for what it lists, as any error from it stops the node.
-func (s *Server) chunk(ctx context.Context, f frame) ([]byte, error) {
+func (s *Server) chunk(ctx context.Context, f Frame) ([]byte, error) {
 	listed, err := s.app.ListSnapshots(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if !slices.ContainsFunc(listed.Snapshots, func(x *abci.Snapshot) bool {
-		return x != nil && x.Height == uint64(f.height) && x.Format == f.format && f.chunk < x.Chunks
+		return x != nil && x.Height == uint64(f.Height) && x.Format == f.Format && f.Chunk < x.Chunks
 	}) {
 		return nil, errNoChunk
 	}
-	loaded, err := s.app.LoadSnapshotChunk(ctx, &abci.RequestLoadSnapshotChunk{Height: uint64(f.height), Format: f.format, Chunk: f.chunk})
+	loaded, err := s.app.LoadSnapshotChunk(ctx, &abci.RequestLoadSnapshotChunk{Height: uint64(f.Height), Format: f.Format, Chunk: f.Chunk})
 	switch {
 	case err != nil:
 		return nil, err
@@ -246,11 +236,11 @@ func (s *Server) chunk(ctx context.Context, f frame) ([]byte, error) {
 func (s *Server) headers(top chain.Height, count int) ([]byte, error) {
 	var w canon.Writer
 	for i := range chain.Height(count) {
-		meta, err := s.store.Meta(top - i)
+		head, _, err := s.store.Head(top - i)
 		if err != nil {
 			return nil, err
 		}
-		w.Bytes(wire.EncodeHeader(&meta.Head.Header))
+		w.Bytes(wire.EncodeHeader(&head.Header))
 	}
 	return w.Encoded(), nil
 }
@@ -259,12 +249,12 @@ func (s *Server) heads(from chain.Height, count int) ([]byte, error) {
 	var page canon.Writer
 	n := 0
 	for ; n < count && len(page.Encoded()) < pageBytes; n++ {
-		meta, err := s.store.Meta(from + chain.Height(n))
+		head, certificate, err := s.store.Head(from + chain.Height(n))
 		if err != nil {
 			return nil, err
 		}
-		page.Bytes(wire.EncodeHead(meta.Head))
-		page.Bytes(wire.EncodeCertificate(meta.Certificate))
+		page.Bytes(wire.EncodeHead(head))
+		page.Bytes(wire.EncodeCertificate(certificate))
 	}
 	var w canon.Writer
 	canon.Put(&w, n)
@@ -276,17 +266,13 @@ func (s *Server) pastOf(h chain.Height) ([]byte, error) {
 	if s.past != nil && s.pastHeight == h {
 		return s.past, nil
 	}
-	window, err := s.store.Window(h, windowTxs)
-	if err != nil {
-		return nil, err
-	}
-	history, err := s.store.History(h)
+	window, history, err := s.store.Past(h, windowTxs)
 	if err != nil {
 		return nil, err
 	}
 	var w canon.Writer
-	w.Bytes(window.Encode())
-	w.Bytes(history.Encode())
+	w.Bytes(window)
+	w.Bytes(history)
 	s.past, s.pastHeight = w.Encoded(), h
 	return s.past, nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/server/store"
 	"github.com/renown-bft/renown/test/chaintest"
 )
 
@@ -21,8 +22,8 @@ func (s *stage) requireJoined(t *testing.T, height chain.Height) {
 	require.NoError(t, err)
 	joined := openStore(t, s.built)
 	// As if a kill had cut an earlier Keep short.
-	require.NoError(t, joined.Restore(start.State, new(chain.Execution), start.Window, start.History))
-	require.NoError(t, start.Keep(joined))
+	require.NoError(t, joined.Restore(start.State, new(chain.Execution), store.Window{}, store.History{}))
+	require.NoError(t, joined.Join(start.State, start.Next, start.Window, start.History))
 	require.Equal(t, s.built.At(height+1).After.Hash(), joined.Tip().Hash())
 	window, err := joined.Window(height, windowTxs)
 	require.NoError(t, err)
@@ -46,19 +47,19 @@ func TestTheTrustedBlockMayLieOnEitherSide(t *testing.T) {
 }
 
 func TestEveryPartIsChecked(t *testing.T) {
-	for kind, complaint := range map[kind]string{
-		askHeaders: "no peer gave header", askHeads: "no peer gave the certificates", askState: "no peer gave the members",
-		askBlock: "no peer gave block 21", askPast: "not the one that the members vouch for", askDigest: "vouch for its replay window",
+	for kind, complaint := range map[Kind]string{
+		AskHeaders: "no peer gave header", AskHeads: "no peer gave the certificates", AskState: "no peer gave the members",
+		AskBlock: "no peer gave block 21", AskPast: "not the one that the members vouch for", AskDigest: "vouch for its replay window",
 	} {
 		for _, liars := range []chain.MemberID{1, 4} {
 			t.Run(fmt.Sprint(complaint, " by ", liars), func(t *testing.T) {
 				t.Parallel()
 				s := newStage(t, 5, snapshotOf(snapshotHeight, 1))
-				s.strikes[chaintest.Key(0).Key()] = -100 // so it is asked first
-				s.tamper = func(peer chain.MemberID, request frame, reply *frame) bool {
-					if request.kind == kind && peer < liars {
-						reply.body = bytes.Clone(reply.body)
-						reply.body[len(reply.body)-2] ^= 1 + byte(peer)
+				s.waited[chaintest.Key(0).Key()] = -time.Hour // so it is asked first
+				s.tamper = func(peer chain.MemberID, request Frame, reply *Frame) bool {
+					if request.Kind == kind && peer < liars {
+						reply.Body = bytes.Clone(reply.Body)
+						reply.Body[len(reply.Body)-2] ^= 1 + byte(peer)
 					}
 					return true
 				}
@@ -93,11 +94,11 @@ func TestAMinorityCannotCertifyItsOwnChain(t *testing.T) {
 
 func TestASilentPeerHoldsNothingUp(t *testing.T) {
 	s := newStage(t, 5, snapshotOf(snapshotHeight, 1))
-	s.strikes[chaintest.Key(0).Key()] = -100
+	s.waited[chaintest.Key(0).Key()] = -time.Hour
 	s.cfg.Patience = 20 * time.Millisecond
-	s.tamper = func(peer chain.MemberID, request frame, _ *frame) bool { return peer != 0 || request.kind == askOffers }
+	s.tamper = func(peer chain.MemberID, request Frame, _ *Frame) bool { return peer != 0 || request.Kind == AskOffers }
 	s.requireJoined(t, snapshotHeight)
-	require.NotContains(t, s.app.senders, senderID(chaintest.Key(0).Key()))
+	require.NotContains(t, s.app.senders, SenderID(chaintest.Key(0).Key()))
 }
 
 func TestTheAppsAnswersAreHonoured(t *testing.T) {
@@ -164,7 +165,7 @@ func TestAFailedJoinSaysWhy(t *testing.T) {
 		"no snapshot":      {func(s *stage) { s.server.app = shelf{} }, []string{"no peer offers a snapshot", "1 to 30", "snapshot_interval"}},
 		"wrong hash":       {func(s *stage) { s.cfg.TrustHash = chain.Hash{1} }, []string{"heights [10 20]", "its block 5 is", "renown status"}},
 		"future height":    {func(s *stage) { s.cfg.TrustHeight = 99 }, []string{"trusted block 99", "the latest is 30"}},
-		"pruned height":    {func(s *stage) { _ = s.server.store.Prune(15) }, []string{"heights [20]", "the oldest is 15"}},
+		"pruned height":    {func(s *stage) { _ = s.server.store.(*store.Store).Prune(15) }, []string{"heights [20]", "the oldest is 15"}},
 		"another app hash": {func(s *stage) { s.app.wrongHash = true }, []string{"at height 20 with the hash BAD0", "delete the app's data"}},
 		"app ahead":        {func(s *stage) { s.app.info.LastBlockHeight = 77 }, []string{"the app is at height 77", "delete the app's data"}},
 		"senders rejected": {func(s *stage) {
@@ -192,10 +193,10 @@ func TestAFailedJoinSaysWhy(t *testing.T) {
 func (s *stage) invent(x ...*abci.Snapshot) {
 	s.PeerUp(chaintest.Key(8).Key())
 	s.PeerUp(chaintest.Key(9).Key())
-	liar := NewServer(s.server.store, shelf(x), nil, quiet)
-	s.tamper = func(peer chain.MemberID, request frame, reply *frame) bool {
+	liar := NewServer(s.server.store, shelf(x), nil)
+	s.tamper = func(peer chain.MemberID, request Frame, reply *Frame) bool {
 		if peer == chain.Nobody {
-			*reply = liar.reply(context.Background(), request)
+			*reply = liar.Reply(context.Background(), request)
 		}
 		return true
 	}
@@ -254,10 +255,10 @@ func TestABackedSnapshotNeedsNoBudget(t *testing.T) {
 
 func TestAPaddedPageIsRefused(t *testing.T) {
 	s := newStage(t, 5, snapshotOf(snapshotHeight, 1))
-	s.tamper = func(_ chain.MemberID, request frame, reply *frame) bool {
-		if request.kind == askHeads {
-			request.count = 1
-			reply.body = append(s.server.reply(t.Context(), request).body, make([]byte, pageBytes)...)
+	s.tamper = func(_ chain.MemberID, request Frame, reply *Frame) bool {
+		if request.Kind == AskHeads {
+			request.Count = 1
+			reply.Body = append(s.server.Reply(t.Context(), request).Body, make([]byte, pageBytes)...)
 		}
 		return true
 	}

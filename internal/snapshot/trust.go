@@ -4,16 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/standing"
-	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/internal/format/wire"
-	"github.com/renown-bft/renown/internal/server/store"
 )
 
 // Start is Renown's own part of a snapshot, checked.
@@ -22,23 +19,9 @@ type Start struct {
 	State *standing.State
 	// Next is the block after the snapshot. A node that stores it has, like
 	// any other, a last block and its certificate.
-	Next    chain.Final
-	Window  store.Window
-	History store.History
-}
-
-// Keep makes it the beginning of a store that has no block. Until that has
-// succeeded the store still has none, so a join that is cut short can be repeated.
-func (s *Start) Keep(to *store.Store) error {
-	b := s.Next.Block
-	answer := &chain.Execution{AppHash: b.Header.AppHash, ResultsHash: b.Header.ResultsHash, Updates: b.Records.Updates}
-	if err := to.Restore(s.State, answer, s.Window, s.History); err != nil {
-		return err
-	}
-	if err := to.Append(s.Next, s.State.Apply(&b.Head)); err != nil {
-		return err
-	}
-	return to.Sync()
+	Next chain.Final
+	// Window and History are as a member's Archive gave them.
+	Window, History []byte
 }
 
 // prove fetches and checks Renown's part of the snapshot of a height.
@@ -64,7 +47,7 @@ func (j *Joiner) prove(ctx context.Context, height chain.Height) (*Start, error)
 	if err := j.past(ctx, s); err != nil {
 		return nil, err
 	}
-	return s, j.fetch(ctx, fmt.Sprintf("block %d", height+1), frame{kind: askBlock, height: height + 1}, func(body []byte) error {
+	return s, j.fetch(ctx, fmt.Sprintf("block %d", height+1), Frame{Kind: AskBlock, Height: height + 1}, func(body []byte) error {
 		m, err := wire.Decode(body)
 		if err != nil {
 			return err
@@ -74,7 +57,7 @@ func (j *Joiner) prove(ctx context.Context, height chain.Height) (*Start, error)
 			return errors.New("it sent another block")
 		}
 		s.Next = finals.Blocks[0]
-		return decides(s.State, new(sigs.Checker), &s.Next.Block.Head, s.Next.Certificate)
+		return j.decides(s.State, &s.Next.Block.Head, s.Next.Certificate)
 	})
 }
 
@@ -102,7 +85,7 @@ func (j *Joiner) hashAt(ctx context.Context, height chain.Height) (chain.Hash, e
 func (j *Joiner) descend(ctx context.Context, top chain.Height, hash chain.Hash, to chain.Height) (last *chain.Header, err error) {
 	for ; top >= to; top, hash = last.Height-1, last.Parent {
 		count := int(min(top-to+1, pageCount))
-		err := j.fetch(ctx, fmt.Sprintf("header %d", top), frame{kind: askHeaders, height: top, count: count}, func(body []byte) error {
+		err := j.fetch(ctx, fmt.Sprintf("header %d", top), Frame{Kind: AskHeaders, Height: top, Count: count}, func(body []byte) error {
 			r, want := canon.NewReader(body), hash
 			for i := range chain.Height(count) {
 				if last, err = wire.DecodeHeader(r.Bytes()); err != nil {
@@ -128,10 +111,9 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 	if err != nil {
 		return chain.Hash{}, err
 	}
-	var checker sigs.Checker
 	for state.Height <= to {
 		first, count := state.Height, int(min(to-state.Height+1, pageCount))
-		err := j.fetch(ctx, fmt.Sprintf("the certificates from height %d", first), frame{kind: askHeads, height: first, count: count}, func(body []byte) error {
+		err := j.fetch(ctx, fmt.Sprintf("the certificates from height %d", first), Frame{Kind: AskHeads, Height: first, Count: count}, func(body []byte) error {
 			r, s := canon.NewReader(body), state
 			n := r.Count()
 			// A peer that drips would keep its turn for ever.
@@ -147,7 +129,7 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 				if s.Height == from.Height && head.Header.Hash() != from.Hash() {
 					return fmt.Errorf("its block %d is not the trusted one", s.Height)
 				}
-				if err := decides(s, &checker, head, certificate); err != nil {
+				if err := j.decides(s, head, certificate); err != nil {
 					return err
 				}
 				s = s.Apply(head)
@@ -167,7 +149,7 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 }
 
 // decides checks that a certificate makes a head the one that follows a state.
-func decides(s *standing.State, checker *sigs.Checker, head *chain.Head, c *chain.Certificate) error {
+func (j *Joiner) decides(s *standing.State, head *chain.Head, c *chain.Certificate) error {
 	if err := errors.Join(head.WellFormed(), c.WellFormed()); err != nil {
 		return err
 	}
@@ -176,8 +158,8 @@ func decides(s *standing.State, checker *sigs.Checker, head *chain.Head, c *chai
 	}
 	claims := chain.Claims{Domain: s.Chain.Domain}
 	claims.Certificate(c)
-	checker.SetRoster(s.Members)
-	if err := checker.Check(claims.List); err != nil {
+	j.cfg.Signatures.SetRoster(s.Members)
+	if err := j.cfg.Signatures.Check(claims.List); err != nil {
 		return err
 	}
 	// Only what a quorum has signed reaches the protocol's checks.
@@ -190,7 +172,7 @@ func decides(s *standing.State, checker *sigs.Checker, head *chain.Head, c *chai
 // state fetches the one that a trusted header was built on.
 func (j *Joiner) state(ctx context.Context, header *chain.Header) (state *standing.State, err error) {
 	what := fmt.Sprintf("the members and scores of height %d", header.Height)
-	err = j.fetch(ctx, what, frame{kind: askState, height: header.Height}, func(body []byte) error {
+	err = j.fetch(ctx, what, Frame{Kind: AskState, Height: header.Height}, func(body []byte) error {
 		hash, err := standing.HashOf(body)
 		if err != nil {
 			return err
@@ -211,8 +193,8 @@ func (j *Joiner) past(ctx context.Context, s *Start) error {
 	weight := func(key chain.PubKey) chain.Power { return members.Weight(s.State.Members.Find(key)) }
 	votes := map[chain.Hash]chain.Power{}
 	var digest chain.Hash
-	peers := slices.DeleteFunc(j.peers(), func(key chain.PubKey) bool { return weight(key) == 0 })
-	j.poll(ctx, peers, frame{kind: askDigest, height: height}, func(peer chain.PubKey, body []byte) time.Duration {
+	isMember := func(key chain.PubKey) bool { return weight(key) > 0 }
+	err := j.poll(ctx, isMember, Frame{Kind: AskDigest, Height: height}, func(peer chain.PubKey, body []byte) time.Duration {
 		if len(body) == len(digest) {
 			said := chain.Hash(body)
 			if votes[said] += weight(peer); votes[said] > votes[digest] {
@@ -224,18 +206,19 @@ func (j *Joiner) past(ctx context.Context, s *Start) error {
 		}
 		return pollPatience * j.cfg.Patience
 	})
+	if err != nil {
+		return err
+	}
 	if votes[digest] <= members.Tolerated() {
 		return fmt.Errorf("members with power %d vouch for its replay window, and it takes %d: have more of them admit this node",
 			votes[digest], members.Tolerated()+1)
 	}
-	return j.fetch(ctx, "the replay window", frame{kind: askPast, height: height}, func(body []byte) error {
+	return j.fetch(ctx, "the replay window", Frame{Kind: AskPast, Height: height}, func(body []byte) error {
 		if chain.Sum(body) != digest {
 			return errors.New("it is not the one that the members vouch for")
 		}
-		var badWindow, badHistory error
 		r := canon.NewReader(body)
-		s.Window, badWindow = store.DecodeWindow(r.Bytes())
-		s.History, badHistory = store.DecodeHistory(r.Bytes())
-		return errors.Join(badWindow, badHistory, r.Finish())
+		s.Window, s.History = r.Bytes(), r.Bytes()
+		return r.Finish()
 	})
 }

@@ -7,21 +7,20 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
-	"github.com/renown-bft/renown/internal/server/p2p"
+	"github.com/renown-bft/renown/internal/format/sigs"
 	"github.com/renown-bft/renown/test/chaintest"
 )
 
 // parrot is a joiner's one peer, with a fixed answer to each kind of request.
 type parrot struct {
 	*Joiner
-	bodies map[kind][]byte
+	Links
+	bodies map[Kind][]byte
 }
 
-func (parrot) Queued(chain.PubKey, p2p.Lane) int { return 0 }
-
-func (p *parrot) Send(to chain.PubKey, lane p2p.Lane, encoded []byte) bool {
-	request, err := decodeFrame(encoded)
-	return err == nil && p.Frame(to, lane, frame{kind: answered, id: request.id, body: p.bodies[request.kind]}.encode()) == nil
+func (p *parrot) Send(to chain.PubKey, encoded []byte) bool {
+	request, err := DecodeFrame(encoded)
+	return err == nil && p.Frame(to, Frame{Kind: Answered, ID: request.ID, Body: p.bodies[request.Kind]}.Encode()) == nil
 }
 
 // FuzzPages gives a joiner any bytes as a page of headers, a page of
@@ -31,21 +30,20 @@ func FuzzPages(f *testing.F) {
 	b := grow(f, chaintest.Genesis(4))
 	stored := openStore(f, b)
 	b.Fill(stored)
-	requests := []frame{{kind: askHeaders, height: high, count: 2}, {kind: askHeads, height: low, count: 2}, {kind: askState, height: low}}
-	honest := map[kind][]byte{}
+	requests := []Frame{{Kind: AskHeaders, Height: high, Count: 2}, {Kind: AskHeads, Height: low, Count: 2}, {Kind: AskState, Height: low}}
+	honest := map[Kind][]byte{}
 	for i, request := range requests {
-		honest[request.kind] = NewServer(stored, nil, nil, quiet).reply(f.Context(), request).body
-		f.Add(uint8(i), honest[request.kind])
+		honest[request.Kind] = NewServer(stored, nil, nil).Reply(f.Context(), request).Body
+		f.Add(uint8(i), honest[request.Kind])
 	}
 	f.Fuzz(func(t *testing.T, which uint8, body []byte) {
-		asked := requests[int(which)%len(requests)].kind
-		peer := &parrot{bodies: map[kind][]byte{askHeads: honest[askHeads], askState: honest[askState], asked: body}}
-		peer.Joiner = NewJoiner(Config{Chain: b.Chain, Links: peer, Patience: time.Minute, Log: quiet})
-		defer peer.asking.Wait()
+		asked := requests[int(which)%len(requests)].Kind
+		peer := &parrot{bodies: map[Kind][]byte{AskHeads: honest[AskHeads], AskState: honest[AskState], asked: body}}
+		peer.Joiner = NewJoiner(Config{Chain: b.Chain, Links: peer, Clock: new(leapClock), Signatures: new(sigs.Checker), Patience: time.Minute, Log: quiet})
 		peer.PeerUp(chain.PubKey{1})
 		var got, want chain.Hash
 		var err error
-		if asked == askHeaders {
+		if asked == AskHeaders {
 			var header *chain.Header
 			if header, err = peer.descend(t.Context(), high, b.At(high).Block.Hash(), low); err == nil {
 				got, want = header.Hash(), b.At(low).Block.Hash()
