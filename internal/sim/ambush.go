@@ -134,7 +134,7 @@ func (a *ambush) moment(n *node, m scenario.Moment) {
 // catches reports whether the ambush takes over a message that would arrive at the time.
 func (a *ambush) catches(at time.Duration, t task) bool {
 	p := t.parcel
-	if a.height == 0 || p.kind == Transactions {
+	if a.height == 0 || p.kind == Transactions || p.frame != nil {
 		return false
 	}
 	if !a.undecided(t.from) {

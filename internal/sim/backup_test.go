@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"maps"
 	"slices"
 	"testing"
 	"time"
@@ -22,7 +23,7 @@ func restored(t *testing.T, s scenario.Scenario, asks bool) *Result {
 	require.NoError(t, err)
 	n := w.nodes[1]
 	w.after(copiedAt, func() {
-		backup := disk{kept: n.disk.kept, blocks: slices.Clone(n.disk.blocks), data: n.disk.snapshot()}
+		backup := disk{kept: n.disk.kept, blocks: slices.Clone(n.disk.blocks), data: n.disk.copied()}
 		w.after(backAt-copiedAt-time.Millisecond, func() {
 			if n.disk = backup; !asks {
 				n.life = 0
@@ -55,4 +56,10 @@ func TestAFalseHeightKeepsNoRestartedNodeSilent(t *testing.T) {
 	s.Faults = []scenario.Fault{{Kind: scenario.Crash, Nodes: nodes{0, 1}, At: time.Second, For: time.Second}}
 	s.Byzantine = []scenario.Byzantine{{Node: 3, Moves: []scenario.Move{{On: "status", Do: scenario.Falsify}, {On: "votes", Do: scenario.Drop}}}}
 	pass(t, s, Options{})
+}
+
+// copied gives the data's state and replay window, without its blocks.
+func (d data) copied() data {
+	d.finals, d.pruned, d.app.values = slices.Clip(d.finals), len(d.finals), maps.Clone(d.app.values)
+	return d
 }

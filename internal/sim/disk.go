@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -35,12 +34,6 @@ type data struct {
 
 func newData(genesis *standing.State) data {
 	return data{state: genesis, app: app{values: map[string]string{}}}
-}
-
-// snapshot is what a node that joins by this data has: its state, and no blocks.
-func (d data) snapshot() data {
-	d.finals, d.pruned, d.app.values = slices.Clip(d.finals), len(d.finals), maps.Clone(d.app.values)
-	return d
 }
 
 func (d *disk) resume(window int) replica.Resume {

@@ -150,7 +150,9 @@ func (w *world) apply(f *fault, sign int) {
 		if w.net.troubles = slices.DeleteFunc(w.net.troubles, func(o *fault) bool { return o == f }); sign > 0 {
 			w.net.troubles = append(w.net.troubles, f)
 		}
-		w.relink(f.nodes)
+		if w.relink(f.nodes); sign < 0 {
+			w.relinkJoiners(f)
+		}
 	case f.Kind == scenario.Flap && sign > 0:
 		w.after(f.By, func() { w.flap(f) })
 	}
@@ -170,10 +172,7 @@ func (n *node) afflict(f *fault, sign int) {
 		}
 	case scenario.Wipe, scenario.Restore:
 		if sign < 0 {
-			n.disk.data = newData(n.w.genesis)
-			if donor := n.w.furthest((*node).honest); f.Kind == scenario.Restore && donor != nil {
-				n.disk.data = donor.disk.snapshot()
-			}
+			n.disk.data, n.mustJoin = newData(n.w.genesis), f.Kind == scenario.Restore
 		}
 		n.stop(sign)
 	case scenario.Pause:
@@ -235,6 +234,8 @@ func (n *node) thaw() {
 // stop adds or takes away one reason for the node to be down.
 func (n *node) stop(sign int) {
 	switch n.stopped += sign; {
+	case n.mustJoin:
+		n.steerJoin()
 	case n.stopped > 0 && n.up():
 		n.crash()
 	case n.stopped == 0 && !n.up():

@@ -94,7 +94,7 @@ func (w *world) carry(from, to *node, p *parcel) {
 		return
 	}
 	w.count(p)
-	if !to.up() {
+	if !to.up() && (to.joiner == nil || p.frame == nil) {
 		return
 	}
 	link, up := &w.plan.Network, &from.uplink
@@ -188,6 +188,7 @@ func (n *node) forgetLinks() { n.unlinked = slices.Repeat([]bool{true}, len(n.w.
 
 // relink tells both ends of each link of the given nodes if it has gone or come.
 func (w *world) relink(nodes []*node) {
+	w.relinkJoiners(nil)
 	for _, a := range nodes {
 		for _, b := range w.nodes {
 			cut := func(f *fault) bool {

@@ -32,6 +32,7 @@ type node struct {
 	disk   disk
 	signed signed
 	uplink uplink
+	joining
 	afflictions
 	// behindAt is when a siege last saw it behind the chain.
 	behindAt time.Duration
@@ -49,6 +50,7 @@ type process struct {
 	seen     sigSet
 	unlinked []bool
 	frozen   []task
+	serving  *donor
 
 	// When the processor, the application and the disk have done what they were given.
 	processorFree, appFree, diskFree time.Duration

@@ -18,6 +18,7 @@ const (
 // parcel is a message with all that is the same for each of its recipients.
 type parcel struct {
 	message message.Message
+	frame   []byte // of the snapshot protocol, in place of a message
 	kind    Kind
 	lane    lane
 	bytes   int64

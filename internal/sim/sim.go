@@ -10,7 +10,7 @@
 // the scenario's blocks are in, the clients stop, and every transaction must get
 // its receipt and every sound node catch up.
 //
-// It may import consensus and format. It knows nothing of the server.
+// It may import consensus, format and snapshot. It knows nothing of the server.
 package sim
 
 import (
@@ -104,6 +104,7 @@ func (w *world) play(ctx context.Context) error {
 			w.result.Stack = string(debug.Stack())
 		}
 	}()
+	defer w.stopJoiners()
 	w.begin()
 	for ; !w.over; w.result.Steps++ {
 		if w.result.Steps%glance == 0 {

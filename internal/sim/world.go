@@ -33,6 +33,7 @@ type world struct {
 	clients clients
 	truth   truth
 	watch   watch
+	joins   joins
 	digest  digest
 	result  *Result
 }
@@ -168,6 +169,8 @@ func (w *world) perform(t task) {
 		n.frozen = append(n.frozen, t)
 	case t.do != nil:
 		t.do()
+	case t.parcel.frame != nil:
+		n.hearFrame(t.from, t.parcel.frame)
 	case t.paid:
 		n.receive(t.from, t.parcel)
 	default:

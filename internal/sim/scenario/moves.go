@@ -1,6 +1,9 @@
 package scenario
 
-import "time"
+import (
+	"strings"
+	"time"
+)
 
 // Move is one thing that a faulty node does to one kind of message, for as long
 // as it misbehaves. Where several fit, each works on what the one before left.
@@ -25,8 +28,15 @@ func MessageKinds() []MessageKind {
 	return []MessageKind{
 		"proposal", "votes", "certified", "timeout", "advance", "gossip", "note", "batch", "offer", "want",
 		"decided", "fetch", "filling", "fetched", "status", "sync", "finals",
+		"snapshot-ask-offers", "snapshot-ask-headers", "snapshot-ask-heads", "snapshot-ask-state",
+		"snapshot-ask-block", "snapshot-ask-digest", "snapshot-ask-past", "snapshot-ask-chunk",
+		"snapshot-offers", "snapshot-headers", "snapshot-heads", "snapshot-state",
+		"snapshot-block", "snapshot-digest", "snapshot-past", "snapshot-chunk", "snapshot-declined", "snapshot-pruned",
 	}
 }
+
+// OfSnapshots reports whether the kind is a frame of the snapshot protocol, and no message of a replica.
+func (k MessageKind) OfSnapshots() bool { return strings.HasPrefix(string(k), "snapshot-") }
 
 // Trick is what a move does to a message.
 type Trick string
