@@ -175,17 +175,13 @@ func (n *node) replay() {
 	n.restart()
 }
 
-// concludeJoin starts a node on what it has restored, or has one that gave up try again.
+// concludeJoin starts a node on what it has restored, if the joiner has not given up.
 func (n *node) concludeJoin() {
 	w, j := n.w, n.joiner
 	if j.err != nil {
 		w.trace(n, "gives up joining: %v", j.err)
 		j.checkFailure()
-		if j.served || w.now < j.since+abandonAfter*w.plan.RoundTimeout/2 {
-			n.endJoin(n.beginJoin)
-		} else {
-			j.abandon()
-		}
+		j.abandon()
 		return
 	}
 	s := j.start

@@ -51,7 +51,7 @@ func drawJoin(protocol string, seed int64) scenario.Scenario {
 			}
 		}
 	}
-	if dice.IntN(2) == 0 {
+	if len(moves) == 0 || dice.IntN(2) == 0 {
 		moves = append(moves, scenario.Move{On: "snapshot-offers", Do: scenario.Falsify, Way: dice.IntN(3)})
 	}
 	var honest nodes
@@ -61,7 +61,7 @@ func drawJoin(protocol string, seed int64) scenario.Scenario {
 			honest = append(honest, n)
 			continue
 		}
-		s.Byzantine = append(s.Byzantine, scenario.Byzantine{Node: n, Behaviours: []scenario.Behaviour{scenario.Censor}, Victims: nodes{0}, Moves: moves})
+		s.Byzantine = append(s.Byzantine, scenario.Byzantine{Node: n, Victims: nodes{0}, Moves: moves})
 	}
 
 	// The faulty do best while they have the joiner to themselves, or nearly.

@@ -39,7 +39,7 @@ func (j *joiner) watch() {
 	case j.served && n.honest() && waited > j.bound():
 		w.violate(SlowJoin, "honest peers could serve node %d for %s, and it still says: %s", n.index, waited, j.Progress())
 		j.abandon()
-	case !j.served && waited > abandonAfter*w.plan.RoundTimeout:
+	case (!j.served || !n.honest()) && waited > abandonAfter*w.plan.RoundTimeout:
 		j.abandon()
 	default:
 		w.after(w.plan.RoundTimeout/4, j.watch)
