@@ -51,6 +51,8 @@ type Config struct {
 	Links       Links
 	Clock       Clock
 	Signatures  Signatures
+	// Pinned are the peers that the operator has chosen.
+	Pinned []chain.PubKey
 	// FirstID numbers the requests. It must be far from that of an earlier run of
 	// this node, whose requests a peer may still answer.
 	FirstID int64
@@ -132,7 +134,7 @@ func isFatal(ctx context.Context, err error) bool {
 
 const (
 	// maxSearches is how often peers may answer with nothing that fits. A search
-	// counts only if an honest member must be among them.
+	// counts only if it is conclusive.
 	maxSearches = 10
 
 	resetApp = "delete the app's data (`renown repair` does that for kvstore) and start again"
@@ -172,7 +174,7 @@ func (j *Joiner) Run(ctx context.Context) (*Start, error) {
 		case errors.Is(err, errOutbid):
 			continue
 		case err != nil:
-			if j.credible(slices.Concat(keysOf(stocks), keysOf(j.banned))) {
+			if j.conclusive(stocks) {
 				searches++
 			}
 			if searches == maxSearches || isFatal(ctx, err) {
@@ -188,6 +190,18 @@ func (j *Joiner) Run(ctx context.Context) (*Start, error) {
 			searches, ups = 0, j.upsSeen
 		}
 	}
+}
+
+// conclusive reports whether the joiner may give up on the word of those heard: if
+// one must be an honest member, or if they are all that the operator has pinned,
+// as the founders may be gone.
+func (j *Joiner) conclusive(stocks map[chain.PubKey]Stock) bool {
+	heard := maps.Clone(j.banned)
+	for peer := range stocks {
+		heard[peer] = true
+	}
+	unheard := func(key chain.PubKey) bool { return !heard[key] }
+	return j.credible(keysOf(heard)) || len(j.cfg.Pinned) > 0 && !slices.ContainsFunc(j.cfg.Pinned, unheard)
 }
 
 // survey asks every peer what it has. The quick answers of the faulty alone do not cut it short.

@@ -265,3 +265,26 @@ func TestAPaddedPageIsRefused(t *testing.T) {
 	_, err := s.prove(t.Context(), snapshotHeight)
 	require.ErrorContains(t, err, "bytes follow the end")
 }
+
+func TestOnePeerAloneCannotMakeAJoinerGiveUp(t *testing.T) {
+	for _, pinned := range []bool{false, true} {
+		s := newStage(t, chainHeight)
+		for id := range chain.MemberID(3) {
+			s.PeerDown(chaintest.Key(id).Key())
+		}
+		if pinned {
+			s.cfg.Pinned = []chain.PubKey{chaintest.Key(3).Key()}
+		}
+		ctx, stop := context.WithCancel(t.Context())
+		searches := 0
+		s.tamper = func(chain.MemberID, Frame, *Frame) bool {
+			if searches++; searches > 3*maxSearches {
+				stop()
+			}
+			return true
+		}
+		_, err := s.Run(ctx)
+		stop()
+		require.ErrorContains(t, err, map[bool]string{false: "canceled", true: "no peer offers a snapshot"}[pinned])
+	}
+}

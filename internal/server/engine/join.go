@@ -42,10 +42,14 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 		links.SetPeers(e.directory.Load().peers)
 	}
 	admit(e.home.Chain.Genesis.Roster())
+	var pinned []chain.PubKey
+	for _, p := range cfg.P2P.Peers {
+		pinned = append(pinned, p.Key)
+	}
 	j := joining{links: links, engine: e, Joiner: snapshot.NewJoiner(snapshot.Config{
 		Chain: e.home.Chain, TrustHeight: cfg.Join.TrustHeight, TrustHash: cfg.Join.TrustHash,
 		App: e.app, Links: snapshotLinks{links}, Clock: newAlarm(), Signatures: new(sigs.Checker), FirstID: rand.Int64N(1 << 62),
-		Patience: cfg.RoundTimeout, OnMembers: admit, Log: e.log,
+		Pinned: pinned, Patience: cfg.RoundTimeout, OnMembers: admit, Log: e.log,
 	})}
 	config, err := e.rpcConfig(o, peers.Addr().String())
 	if err != nil {
