@@ -14,7 +14,7 @@ import (
 func TestHeavyANodeJoinsWhateverFaultyPeersDo(t *testing.T) { joinsHold(t, 1001, 300) }
 
 func TestHeavyEveryMutantOfAJoinIsCaught(t *testing.T) {
-	const runs = 1500
+	const runs = 500
 	hunter := mutants.Build(t, "./testdata/huntjoin", mutants.Join)
 	require.Zero(t, hunt(t, hunter, "none", sim.SlowJoin, 50), "the patches do harm even when switched off")
 	for _, m := range mutants.Join {

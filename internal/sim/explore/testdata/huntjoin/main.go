@@ -1,5 +1,5 @@
-// Huntjoin draws joins by snapshot with one mutant switched on. It builds only
-// under the overlay that package mutants makes, which adds core.Mutant.
+// Huntjoin runs the kept and then the drawn joins with one mutant switched on. It
+// builds only under the overlay that package mutants makes, which adds core.Mutant.
 package main
 
 import (
@@ -7,37 +7,40 @@ import (
 	"flag"
 	"fmt"
 	"log"
-	"os"
+	"path/filepath"
 
 	"github.com/renown-bft/renown/internal/consensus/core"
+	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/sim"
 	"github.com/renown-bft/renown/internal/sim/explore"
+	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
 func main() {
 	flag.StringVar(&core.Mutant, "mutant", "", "the mutant to switch on")
 	seek := flag.String("seek", string(sim.SlowJoin), "the checker that ends the hunt")
 	budget := flag.Int64("budget", 1000, "the most runs")
-	save := flag.String("save", "", "a file for the scenario found, shrunk")
 	flag.Parse()
-	for seed := int64(1); seed <= *budget; seed++ {
-		s := explore.DrawJoin("renown", seed)
-		r, err := sim.Run(context.Background(), s, sim.Options{})
-		if err != nil {
-			log.Fatal(err)
+	var plans []scenario.Scenario
+	for _, path := range must(filepath.Glob("../testdata/regressions/join-*.toml")) {
+		plans = append(plans, must(scenario.Read(must(textfile.Open(path)))))
+	}
+	for seed := range *budget {
+		plans = append(plans, explore.DrawJoin("renown", seed+1))
+	}
+	for i, s := range plans {
+		if r := must(sim.Run(context.Background(), s, sim.Options{})); r.Outcome() == sim.Violated && r.Found(sim.Checker(*seek)) {
+			log.Print(r.Violations)
+			fmt.Printf(`{"SoughtRun": %d}`, i+1)
+			return
 		}
-		if r.Outcome() != sim.Violated || r.Violations[0].Checker != sim.Checker(*seek) {
-			continue
-		}
-		fmt.Printf(`{"SoughtRun": %d}`, seed)
-		if *save != "" {
-			shrunk, found := explore.Shrink(context.Background(), s, r.Violations[0])
-			log.Print(found)
-			if err := os.WriteFile(*save, []byte(shrunk.TOML()), 0o600); err != nil {
-				log.Fatal(err)
-			}
-		}
-		return
 	}
 	fmt.Print("{}")
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		log.Fatal(err)
+	}
+	return v
 }
