@@ -56,6 +56,9 @@ func (t Txs) Size() int64 {
 	return size
 }
 
+// Memory estimates what the list holds: each transaction, its slice and its hash.
+func (t Txs) Memory() int64 { return t.Size() + (24+32)*int64(t.Len()) }
+
 // Leaves are the hashed leaves of the transactions' tree.
 func (t Txs) Leaves() []Hash {
 	leaves := make([]Hash, len(t.Hashes))

@@ -173,4 +173,4 @@ func weighSketch(s *message.Sketch) int64 {
 	return size
 }
 
-func weighTxs(txs chain.Txs) int64 { return txs.Size() + 56*int64(txs.Len()) }
+func weighTxs(txs chain.Txs) int64 { return txs.Memory() }

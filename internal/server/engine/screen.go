@@ -47,7 +47,10 @@ func (b *backlog) wait(ctx context.Context) {
 	}
 }
 
-func weigh(job *mempool.Job) int64 { return job.Txs.Size() + 64*int64(job.Txs.Len()+1) }
+// jobBytes is what a job holds beside its transactions.
+const jobBytes = 64
+
+func weigh(job *mempool.Job) int64 { return jobBytes + job.Txs.Memory() }
 
 // queueScreen runs under the replica's lock. A recheck comes from the step that
 // execute takes, which runs it before it opens the gate.

@@ -10,7 +10,9 @@ import (
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/mempool"
 	"github.com/renown-bft/renown/internal/format/textfile"
+	"github.com/renown-bft/renown/internal/server/rpc"
 )
 
 // Config is what one node decides for itself. Config.sections says what each
@@ -82,12 +84,19 @@ type Join struct {
 
 // DefaultConfig holds for every key that a config file leaves out.
 func DefaultConfig() Config {
+	clients, pool := rpc.DefaultLimits(), mempool.DefaultLimits()
 	return Config{
 		App: "kvstore", AppTimeout: time.Minute, RoundTimeout: time.Second, Index: true,
-		Log:     Log{Level: "info", Format: "text"},
-		P2P:     P2P{Listen: "0.0.0.0:26656"},
-		RPC:     RPC{Listen: "127.0.0.1:26657", MaxConnections: 1000, MaxBatchCalls: 1000, MaxBodyBytes: 8 << 20, CommitWait: 10 * time.Second},
-		Mempool: Mempool{MaxBytes: 256 << 20, MaxTxBytes: 1 << 20, ReplayWindow: 100_000, ProposalBytes: 4 << 20},
+		Log: Log{Level: "info", Format: "text"},
+		P2P: P2P{Listen: "0.0.0.0:26656"},
+		RPC: RPC{
+			Listen: "127.0.0.1:26657", MaxConnections: clients.Connections, MaxBatchCalls: clients.BatchCalls,
+			MaxBodyBytes: textfile.Size(clients.BodyBytes), RateLimit: clients.CallsPerSecond, CommitWait: clients.CommitWait,
+		},
+		Mempool: Mempool{
+			MaxBytes: textfile.Size(pool.Bytes), MaxTxBytes: textfile.Size(pool.TxBytes), ReplayWindow: pool.Window,
+			ProposalBytes: textfile.Size(pool.ProposalBytes),
+		},
 		KVStore: KVStore{SnapshotInterval: 10_000},
 	}
 }

@@ -1,6 +1,10 @@
 package rpc
 
-import "time"
+import (
+	"time"
+
+	"github.com/renown-bft/renown/internal/consensus/mempool"
+)
 
 // Limits bound what clients can cost.
 type Limits struct {
@@ -35,7 +39,7 @@ type Limits struct {
 // DefaultLimits are those of a node that sets none.
 func DefaultLimits() Limits {
 	return Limits{
-		TxBytes: 1 << 20, BodyBytes: 8 << 20, BatchCalls: 1000, ReplyBytes: 32 << 20, BufferBytes: 128 << 20,
+		TxBytes: mempool.DefaultLimits().TxBytes, BodyBytes: 8 << 20, BatchCalls: 1000, ReplyBytes: 32 << 20, BufferBytes: 128 << 20,
 		Connections: 1000, Websockets: 256, Subscriptions: 16,
 		CommitWait: 10 * time.Second, Timeout: 30 * time.Second, Stall: 10 * time.Second, Idle: 2 * time.Minute,
 	}

@@ -49,8 +49,7 @@ type agent struct {
 	world protocol.World
 	taste protocol.Seed // breaks ties, differently for each member
 	state *state
-	// order is the operator's last, until the chain shows it.
-	order *ballot
+	order protocol.Order[ballot]
 	// due is the height from which it may cast again.
 	due chain.Height
 }
@@ -66,9 +65,7 @@ func (a *agent) OnHeight(at protocol.Position, s protocol.State) {
 		return
 	}
 	standing := a.state.members[self].ballot
-	if a.order != nil && (*a.order == standing || !at.Members.Has(a.order.choice)) {
-		a.order = nil
-	}
+	a.order.Settle(func(b ballot) bool { return b == standing || !at.Members.Has(b.choice) })
 	if at.Height < a.due {
 		return
 	}
@@ -81,9 +78,9 @@ func (a *agent) OnHeight(at protocol.Position, s protocol.State) {
 
 func (a *agent) wanted(standing ballot) ballot {
 	s := a.state
-	switch {
-	case a.order != nil:
-		return *a.order
+	switch ordered, open := a.order.Open(); {
+	case open:
+		return ordered
 	case !s.at.Members.Has(standing.choice):
 	case standing.ordered, s.committee.Fit(standing.choice) && s.members[standing.choice].credit >= credit.Start:
 		return standing
@@ -136,7 +133,7 @@ func (a *agent) OnRequest(request []byte) error {
 	if err := a.cast(b); err != nil {
 		return err
 	}
-	a.order = &b
+	a.order.Give(b)
 	return nil
 }
 

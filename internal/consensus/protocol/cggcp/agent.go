@@ -29,8 +29,7 @@ type agent struct {
 	// blind counts the height's matches that began without the block.
 	blind int
 
-	// order is the operator's trust list, until the chain shows it.
-	order *trustList
+	order protocol.Order[trustList]
 }
 
 func (r *rules) NewAgent(world protocol.World, seed chain.Hash) protocol.Agent {

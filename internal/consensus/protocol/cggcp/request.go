@@ -37,19 +37,18 @@ func (a *agent) OnRequest(request []byte) error {
 	if err := a.world.Publish(list.note()); err != nil {
 		return err
 	}
-	a.order = &list
+	a.order.Give(list)
 	return nil
 }
 
 // repeatOrder runs at every height. The last block may have made the statement
 // stale by a later report of this member's, and an idle chain makes no other.
 func (a *agent) repeatOrder() {
-	s, self, list := a.state, a.world.Self(), a.order
-	switch {
-	case list == nil:
-	case slices.Equal(*list, s.members[self].declared) || s.checkTrust(self, *list) != nil:
-		a.order = nil
-	default:
+	s, self := a.state, a.world.Self()
+	a.order.Settle(func(list trustList) bool {
+		return slices.Equal(list, s.members[self].declared) || s.checkTrust(self, list) != nil
+	})
+	if list, open := a.order.Open(); open {
 		// If it is refused now, the next height tries again.
 		_ = a.world.Publish(list.note())
 	}

@@ -25,7 +25,7 @@ type agent struct {
 
 	// heading is a position that the ledger is yet to show, and moving says
 	// that one has been published and not recorded.
-	heading *Place
+	heading protocol.Order[Place]
 	moving  bool
 	moveDue chain.Time
 }

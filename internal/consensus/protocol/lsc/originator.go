@@ -40,9 +40,9 @@ func (a *agent) pursue(r *reading) {
 // reading's time, so that one wrong reading is denied at most once.
 func (a *agent) originate(r *reading, version chain.Height) *dossier {
 	place, ok := a.placeOf(r)
-	switch {
-	case !ok && a.heading != nil:
-		place = *a.heading
+	switch heading, open := a.heading.Open(); {
+	case !ok && open:
+		place = heading
 	case !ok:
 		place = a.state.members[a.self].place
 	}

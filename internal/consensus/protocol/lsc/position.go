@@ -126,18 +126,15 @@ func (s *state) moveIsWork(id chain.MemberID) bool {
 
 // walk publishes the newest position that the operator gave, until the ledger shows it.
 func (a *agent) walk() {
-	if a.heading == nil {
-		return
-	}
-	if a.state.members[a.self].standsAt(*a.heading) {
-		// An older position may yet be recorded over this one.
-		if !a.moving {
-			a.heading = nil
-		}
+	standsAt := a.state.members[a.self].standsAt
+	// While it moves, an older position may yet be recorded over this one.
+	a.heading.Settle(func(p Place) bool { return !a.moving && standsAt(p) })
+	to, open := a.heading.Open()
+	if !open || standsAt(to) {
 		return
 	}
 	if a.reached(a.moveDue) {
-		a.moving = a.world.Publish(moveNote(*a.heading)) == nil || a.moving
+		a.moving = a.world.Publish(moveNote(to)) == nil || a.moving
 		a.moveDue = a.now.Add(max(a.rules.move, 4*a.world.RoundTimeout()))
 	}
 	// A position that only rides along needs no repeating while no block comes.

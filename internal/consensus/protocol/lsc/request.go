@@ -41,7 +41,7 @@ func (a *agent) OnRequest(request []byte) error {
 		return fmt.Errorf("a change needs %d signers (min_signers), and the network has only %d", h, members)
 	}
 	if position != nil {
-		a.heading = position
+		a.heading.Give(*position)
 		a.walk()
 	}
 	if r != nil {
