@@ -102,7 +102,7 @@ func (w *world) extendTruth(e replica.Execute) {
 	} else if !validTxs(b.Txs) {
 		w.violate(InvalidBlock, "block %d is final, but holds a transaction that the application refuses", h)
 	}
-	w.checkBlock(t.state, b)
+	w.checkBlock(t.state, e.After, b)
 	t.state, t.views = e.After, append(t.views, viewOf(e.After))
 	for i := range b.Records.Evidence {
 		w.result.Paths[Conviction]++

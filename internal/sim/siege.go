@@ -79,7 +79,7 @@ func (w *world) oldestOpen() (oldest *write) {
 }
 
 // checkBlock looks at what a new final block does to sound members.
-func (w *world) checkBlock(before *standing.State, b *chain.Block) {
+func (w *world) checkBlock(before, after *standing.State, b *chain.Block) {
 	if !w.besieged() {
 		return
 	}
@@ -87,6 +87,11 @@ func (w *world) checkBlock(before *standing.State, b *chain.Block) {
 	if w.fair(h.Height) {
 		for r := range h.Round {
 			w.blame(lineup.Leader(r), "block %d shows that honest node %d failed to lead", h.Height)
+		}
+		for _, id := range after.Members.Voters().IDs() {
+			if after.Attendance(id).Missing && w.holders[h.Leader].sound() {
+				w.blame(id, "block %d of an honest leader shows that honest node %d is missing", h.Height)
+			}
 		}
 		if wr := w.oldestOpen(); wr != nil && h.Round == 0 && w.holders[h.Leader].sound() && h.Height > 1 {
 			measure(w, LeadsOnCue, w.now-max(wr.sentAt, w.result.Chain[h.Height-2].At), w.plan.RoundTimeout)

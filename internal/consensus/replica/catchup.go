@@ -18,7 +18,8 @@ import (
 type catchUp struct {
 	sources map[chain.MemberID]*source
 	top     chain.Height // the highest claim
-	// asked are the requests since the last answer, and turn is the lot of the last peer asked.
+	// asked are the requests since the last answer, and turn is the lot of the last peer
+	// that was asked in its turn.
 	asked map[chain.MemberID]request
 	turn  uint64
 	// movedAt is when the chain last moved here without catching up.
@@ -124,7 +125,7 @@ func (r *Replica) catchUp() {
 			break
 		}
 		r.askForFinals(peer)
-		wake = now + r.syncPatience()
+		c.turn, wake = r.lot(peer), now+r.syncPatience()
 	}
 	r.timers[syncTimer] = wake
 }
@@ -137,7 +138,7 @@ func (r *Replica) askForFinals(peer chain.MemberID) {
 	if r.now.Elapsed >= c.behindUntil {
 		r.notice(CatchingUp, peer, nil)
 	}
-	c.asked[peer], c.turn = request{next, r.now.Elapsed}, r.lot(peer)
+	c.asked[peer] = request{next, r.now.Elapsed}
 	r.send(&message.Sync{From: next}, peer)
 }
 

@@ -222,6 +222,8 @@ func (r *Replica) onMessage(from chain.MemberID, m message.Message) {
 	case *message.Finals:
 		r.onFinals(from, m)
 	case *message.Batch:
+		// A leader can keep every other sign of new blocks from this node.
+		r.claim(from, m.Height+1)
 		r.screen(r.pool.Receive(r.now.Elapsed, from, m))
 	case *message.Offer:
 		r.onOffer(from, m)

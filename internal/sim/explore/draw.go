@@ -194,6 +194,11 @@ func (d *draft) mishaps() {
 		d.Faults = append(d.Faults, f)
 	}
 	d.judges()
+	if len(d.Byzantine) > 0 && d.Rules != scenario.PaperRules && d.chance(40) {
+		for i := range d.Byzantine {
+			d.Byzantine[i].Moves = d.moves()
+		}
+	}
 }
 
 // judges has applications give their verdicts late, or the wrong way round.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -23,8 +24,8 @@ type catch struct {
 	FirstRun, SoughtRun int
 }
 
-func hunt(t *testing.T, hunter, name string, harm sim.Checker, runs int) (c catch) {
-	cmd := exec.CommandContext(t.Context(), hunter, "-mutant", name, "-seek", string(harm), "-budget", fmt.Sprint(runs))
+func hunt(t *testing.T, hunter, name string, harm sim.Checker, runs int, siege bool) (c catch) {
+	cmd := exec.CommandContext(t.Context(), hunter, "-mutant", name, "-seek", string(harm), "-budget", fmt.Sprint(runs), fmt.Sprint("-siege=", siege))
 	cmd.Env, cmd.Stderr = append(os.Environ(), "GOGC=800"), os.Stderr
 	out, err := cmd.Output()
 	require.NoError(t, err)
@@ -33,12 +34,13 @@ func hunt(t *testing.T, hunter, name string, harm sim.Checker, runs int) (c catc
 }
 
 func TestHeavyEveryMutantIsCaught(t *testing.T) {
-	hunter := mutants.Build(t, "./testdata/hunt", mutants.Safety)
-	require.Zero(t, hunt(t, hunter, "none", sim.Fork, 300), "the patches do harm even when switched off")
-	for _, m := range mutants.Safety {
+	hunter := mutants.Build(t, "./testdata/hunt", slices.Concat(mutants.Safety, mutants.Liveness))
+	require.Zero(t, hunt(t, hunter, "none", sim.Fork, 300, false), "the patches do harm even when switched off")
+	require.Zero(t, hunt(t, hunter, "none", sim.Blamed, 256, true), "the patches do harm even when switched off")
+	for i, m := range slices.Concat(mutants.Safety, mutants.Liveness) {
 		t.Run(m.Name, func(t *testing.T) {
 			t.Parallel()
-			c := hunt(t, hunter, m.Name, sim.Checker(m.Harm), budget)
+			c := hunt(t, hunter, m.Name, sim.Checker(m.Harm), budget, i >= len(mutants.Safety))
 			t.Logf("first caught by %q in run %d; %s in run %d", c.First, c.FirstRun, m.Harm, c.SoughtRun)
 			require.NotZero(t, c.SoughtRun, "no %s within %d runs", m.Harm, budget)
 		})

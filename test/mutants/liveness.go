@@ -1,0 +1,35 @@
+package mutants
+
+// The harms that a faulty minority does to honest members.
+const (
+	LeftBehind = "honest node left behind"
+	Blamed     = "honest member blamed"
+	Restless   = "idle chain never rests"
+)
+
+// Liveness holds the mutants by which a replica trusts one peer too far.
+var Liveness = []Mutant{
+	{"a full answer keeps its source, even of old blocks", LeftBehind, keepsSource("full")},
+	{"a full answer of new blocks keeps its source", LeftBehind, keepsSource("full && r.lacking() > before")},
+	{"a leader that is behind asks one peer at a time", Blamed, []Patch{
+		{"replica/catchup.go", "func (r *Replica) hurry(voter chain.MemberID) {", "func (r *Replica) hurry(voter chain.MemberID) { if ON { return }"},
+		{"replica/catchup.go", "timeout, quickest := r.cfg.RoundTimeout, never", "timeout, quickest := r.cfg.RoundTimeout, never; if ON { return timeout / 2 }"},
+	}},
+	{"one voter's word always calls for a block", Restless, []Patch{
+		{"replica/waiting.go", "func (r *Replica) summoned() bool {", "func (r *Replica) summoned() bool { if ON { return r.height.waiters.weight > 0 }"},
+	}},
+}
+
+// keepsSource has a replica ask the same peer again after such an answer, and nobody
+// else for half a timeout.
+func keepsSource(answer string) []Patch {
+	const at = "\tif n := len(m.Blocks); err != nil"
+	return []Patch{{"replica/catchup.go", at, `
+		if ON && ` + answer + ` && c.sources[from].claim > r.lacking() {
+			clear(c.asked)
+			r.askForFinals(from)
+			r.after(syncTimer, r.cfg.RoundTimeout/2)
+			return
+		}
+` + at}}
+}
