@@ -36,6 +36,9 @@ func (n *node) send(to []chain.MemberID, m message.Message) {
 	} else {
 		n.transmit(to, m)
 	}
+	if n.w.besieged() && n.sound() {
+		n.noteRequest(to, m)
+	}
 	switch m.(type) {
 	case *message.Proposal:
 		n.w.moment(n, scenario.OnProposal)

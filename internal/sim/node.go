@@ -34,8 +34,9 @@ type node struct {
 	uplink uplink
 	joining
 	afflictions
-	// behindAt is when a siege last saw it behind the chain.
+	// behindAt is when a siege last saw it behind the chain; for misled, see noteRequest.
 	behindAt time.Duration
+	misled   int
 
 	// life counts crashes; what was due in an earlier life never happens.
 	life int

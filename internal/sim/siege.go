@@ -1,10 +1,12 @@
 package sim
 
 import (
+	"slices"
 	"sort"
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
 	"github.com/renown-bft/renown/internal/consensus/standing"
 )
 
@@ -22,7 +24,9 @@ const (
 	LeadsOnCue               // how long a sound leader takes over its block
 	Receipts                 // how long a client waits
 	Rests                    // blocks in a row without a transaction
-	Demands                  // how many there are
+	// Distracts is no demand, but leads a search to faulty peers that honest ones rely on.
+	Distracts // requests to faulty peers in a row
+	Demands   // how many there are
 )
 
 // Harm is how near a run came to failing each demand, in thousandths.
@@ -63,6 +67,17 @@ func (w *world) checkSiege() {
 	}
 	if wt.phase != lingering {
 		w.after(w.plan.RoundTimeout/4, w.checkSiege)
+	}
+}
+
+// noteRequest counts a sound node's requests for as long as only the faulty get them.
+func (n *node) noteRequest(to []chain.MemberID, m message.Message) {
+	switch m.(type) {
+	case *message.Sync, *message.Fetch, *message.Want:
+		if n.misled++; slices.ContainsFunc(to, func(id chain.MemberID) bool { return n.w.holder(id).honest() }) {
+			n.misled = 0
+		}
+		measure(n.w, Distracts, n.misled, 1000)
 	}
 }
 
@@ -111,7 +126,7 @@ func (w *world) checkBlock(before, after *standing.State, b *chain.Block) {
 			w.blame(parent.Leader(c.Round), "the certificate of block %d shows that honest node %d was slow", c.Height)
 		}
 	}
-	w.checkRest(len(lineup.Voters.IDs()), b)
+	w.checkRest(before.Rules, len(lineup.Voters.IDs()), b)
 }
 
 // fair reports whether a height began when every sound node had had time to recover.
@@ -131,14 +146,15 @@ func (w *world) blame(id chain.MemberID, format string, h chain.Height) {
 
 // checkRest counts the blocks that honest leaders make for nothing. A faulty one can
 // always fill its own turns, as it could with transactions.
-func (w *world) checkRest(voters int, b *chain.Block) {
+func (w *world) checkRest(rules chain.Rules, voters int, b *chain.Block) {
 	wt := &w.watch
 	if b.Txs.Len() > 0 {
 		wt.idle, w.over = 0, w.over || wt.phase == lingering
 	} else if w.holders[b.Header.Leader].honest() {
 		wt.idle++
 	}
-	if wt.phase == lingering && measure(w, Rests, wt.idle, 2*voters+8) {
+	// Rules 1 only pace such blocks.
+	if wt.phase == lingering && rules >= chain.Rules2 && measure(w, Rests, wt.idle, 2*voters+8) {
 		w.violate(Restless, "honest leaders have made %d blocks since the last transaction", wt.idle)
 	}
 }
@@ -151,7 +167,7 @@ const quietTimeouts = 4
 func (w *world) awaitRest() {
 	idle := w.watch.idle
 	w.after(quietTimeouts*w.plan.RoundTimeout, func() {
-		if w.watch.idle <= idle {
+		if w.watch.idle <= idle || w.truth.state.Rules == chain.Rules1 {
 			w.over = true
 		} else {
 			w.awaitRest()

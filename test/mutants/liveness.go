@@ -11,25 +11,28 @@ const (
 var Liveness = []Mutant{
 	{"a full answer keeps its source, even of old blocks", LeftBehind, keepsSource("full")},
 	{"a full answer of new blocks keeps its source", LeftBehind, keepsSource("full && r.lacking() > before")},
-	{"a leader that is behind asks one peer at a time", Blamed, []Patch{
-		{"replica/catchup.go", "func (r *Replica) hurry(voter chain.MemberID) {", "func (r *Replica) hurry(voter chain.MemberID) { if ON { return }"},
-		{"replica/catchup.go", "timeout, quickest := r.cfg.RoundTimeout, never", "timeout, quickest := r.cfg.RoundTimeout, never; if ON { return timeout / 2 }"},
-	}},
+	{"a leader that is behind asks one peer at a time", Blamed, oneAtATime},
 	{"one voter's word always calls for a block", Restless, []Patch{
 		{"replica/waiting.go", "func (r *Replica) summoned() bool {", "func (r *Replica) summoned() bool { if ON { return r.height.waiters.weight > 0 }"},
 	}},
 }
 
-// keepsSource has a replica ask the same peer again after such an answer, and nobody
-// else for half a timeout.
+// oneAtATime has a replica give each peer that it asks for blocks half a timeout, whoever waits.
+var oneAtATime = []Patch{
+	{"replica/catchup.go", "func (r *Replica) hurry(voter chain.MemberID) {", "func (r *Replica) hurry(voter chain.MemberID) { if ON { return };"},
+	{"replica/catchup.go", "timeout, quickest := r.cfg.RoundTimeout, never", "timeout, quickest := r.cfg.RoundTimeout, never; if ON { return timeout / 2 }"},
+}
+
+// keepsSource also has it ask the same peer again after such an answer, and give a
+// timeout of an old height no proof.
 func keepsSource(answer string) []Patch {
 	const at = "\tif n := len(m.Blocks); err != nil"
-	return []Patch{{"replica/catchup.go", at, `
+	return append([]Patch{{"replica/catchup.go", "r.affords(peer, ", "!ON && r.affords(peer, "}, {"replica/catchup.go", at, `
 		if ON && ` + answer + ` && c.sources[from].claim > r.lacking() {
 			clear(c.asked)
 			r.askForFinals(from)
 			r.after(syncTimer, r.cfg.RoundTimeout/2)
 			return
 		}
-` + at}}
+` + at}}, oneAtATime...)
 }

@@ -199,6 +199,17 @@ func (d *draft) mishaps() {
 			d.Byzantine[i].Moves = d.moves()
 		}
 	}
+	if d.chance(10) {
+		d.adoption()
+	}
+}
+
+// adoption starts the chain on the first rules, and has every founder consent to the next.
+func (d *draft) adoption() {
+	d.RulesVersion = chain.Rules1
+	for n := range scenario.Node(d.Nodes) {
+		d.Consents = append(d.Consents, scenario.Consent{At: d.millis(0, 1500), Node: n})
+	}
 }
 
 // judges has applications give their verdicts late, or the wrong way round.

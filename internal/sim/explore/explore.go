@@ -68,7 +68,7 @@ type Report struct {
 	Digest chain.Hash
 }
 
-// Failure is a run with a violation.
+// Failure is a run with its first violation, or with the one that Options.Seek names.
 type Failure struct {
 	// Seed is the run's place in its campaign. It draws the scenario, unless that
 	// is a variation of an earlier one.
@@ -102,7 +102,7 @@ func (c Campaign) Run(ctx context.Context) (*Report, error) {
 			return nil, err
 		}
 		for i, r := range results {
-			report.add(c.Seed+int64(report.Runs), plans[i], r)
+			report.add(c.Seed+int64(report.Runs), plans[i], r, c.Options.Seek)
 			if c.Siege && r.Outcome() == sim.Passed {
 				worst.add(plans[i], r.Harm)
 			}
@@ -143,7 +143,7 @@ func (c Campaign) runAll(ctx context.Context, first int, plans []scenario.Scenar
 	return results, context.Cause(ctx)
 }
 
-func (p *Report) add(seed int64, s scenario.Scenario, r *sim.Result) {
+func (p *Report) add(seed int64, s scenario.Scenario, r *sim.Result, sought sim.Checker) {
 	p.Runs++
 	p.Blocks += len(r.Chain)
 	p.Digest = chain.Sum(slices.Concat(p.Digest[:], r.Digest[:]))
@@ -162,7 +162,10 @@ func (p *Report) add(seed int64, s scenario.Scenario, r *sim.Result) {
 	case sim.OutsideBound:
 		p.Outside = append(p.Outside, seed)
 	case sim.Violated:
-		first := slices.IndexFunc(r.Violations, sim.Violation.Counts)
+		first := slices.IndexFunc(r.Violations, func(v sim.Violation) bool { return v.Counts() && v.Checker == sought })
+		if first < 0 {
+			first = slices.IndexFunc(r.Violations, sim.Violation.Counts)
+		}
 		p.Failures = append(p.Failures, Failure{seed, s, r.Violations[first]})
 	}
 }

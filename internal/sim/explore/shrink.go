@@ -73,6 +73,7 @@ func simpler(s scenario.Scenario) (list []scenario.Scenario) {
 	for i := range s.Requests {
 		cut(func(c *S) { c.Requests = slices.Delete(c.Requests, i, i+1) })
 	}
+	cut(func(c *S) { c.RulesVersion, c.Consents = base.RulesVersion, nil })
 	cut(func(c *S) { c.Powers = nil })
 	cut(func(c *S) { c.Spares = 0 })
 	for nodes := MinNodes; nodes < s.Nodes; nodes = (nodes + s.Nodes + 1) / 2 {

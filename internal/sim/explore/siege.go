@@ -13,12 +13,10 @@ func (d *draft) siege() {
 	net, load := &d.Network, &d.Load
 	net.Latency, net.Jitter, net.Regions = d.millis(5, 35), pick(d, 0, d.millis(1, 5)), nil
 	d.Costs.Sync = min(d.Costs.Sync, 2*time.Millisecond)
-	d.Siege, d.horizon = d.millis(4000, 7000), d.millis(500, 3000)
+	d.Siege = d.millis(4000, 6000)
 	load.Pause = pick(d, 0, d.millis(100, 600), d.millis(100, 600), d.millis(600, 2000))
-	// A few such blocks fill an answer to Sync, as hundreds do on a fast chain.
-	if base := scenario.Default(); d.chance(10) {
-		load.Clients, load.Burst, load.TxBytes, load.Pause = 1, 1, 512<<10, load.Pause/8
-		d.BlockBytes, d.MempoolBytes = base.BlockBytes, base.MempoolBytes
+	if d.chance(10) {
+		d.largeBlocks()
 	}
 
 	d.corrupt(slices.DeleteFunc(scenario.Behaviours(), func(b scenario.Behaviour) bool { return b == scenario.Silent })...)
@@ -34,9 +32,24 @@ func (d *draft) siege() {
 		}
 	}
 	if d.chance(40) {
-		kinds := []scenario.FaultKind{scenario.Crash, scenario.Partition, scenario.Pause, scenario.Wipe, scenario.Restore}
-		d.Faults = []scenario.Fault{{Kind: pick(d, kinds...), Nodes: []scenario.Node{victim}, At: d.instant(), For: d.millis(100, 2500)}}
+		d.setBack()
 	}
+	if d.chance(10) {
+		d.adoption()
+	}
+}
+
+// largeBlocks makes a few blocks fill an answer to Sync, as hundreds do on a fast chain.
+func (d *draft) largeBlocks() {
+	base, load := scenario.Default(), &d.Load
+	load.Clients, load.Burst, load.TxBytes, load.Pause = 1, 1, 512<<10, min(load.Pause, 200*time.Millisecond)
+	d.BlockBytes, d.MempoolBytes = base.BlockBytes, base.MempoolBytes
+}
+
+// setBack has the victim fall behind before the siege begins.
+func (d *draft) setBack() {
+	kind := pick(d, scenario.Crash, scenario.Partition, scenario.Pause, scenario.Wipe, scenario.Restore)
+	d.Faults = []scenario.Fault{{Kind: kind, Nodes: d.Byzantine[0].Victims, At: d.millis(0, 2000), For: d.millis(100, 2500)}}
 }
 
 func (d *draft) honestFounder() scenario.Node {
@@ -48,15 +61,16 @@ func (d *draft) honestFounder() scenario.Node {
 	}
 }
 
-// moves mostly aims at one audience, as an attacker with a plan would.
+// moves mostly aims at one audience, and bends most kinds of message in one exchange
+// and a few others, as an attacker with a plan would.
 func (d *draft) moves() (moves []scenario.Move) {
-	aim, share := d.audience(), pick(d, 15, 30, 60)
+	aim, focus, share := d.audience(), pick(d, scenario.Exchanges()...), pick(d, 0, 15, 40)
 	for len(moves) == 0 {
 		for _, kind := range scenario.MessageKinds() {
-			if !d.chance(share) {
+			if !d.chance(share) && (!slices.Contains(focus, kind) || d.chance(15)) {
 				continue
 			}
-			for range 1 + d.dice.IntN(2) {
+			for range 1 + d.dice.IntN(3) {
 				moves = append(moves, d.move(kind, aim))
 			}
 		}

@@ -45,7 +45,8 @@ func (w *worst) next(sp Space, seed int64) (scenario.Scenario, error) {
 	return d.Scenario, nil
 }
 
-// vary changes a few moves, or takes some over from another siege.
+// vary changes a few moves or takes some over from another siege, and now and then
+// changes the setting in which they are made.
 func (d *draft) vary(seed int64, mate []scenario.Move) {
 	moves := slices.Clone(d.Byzantine[0].Moves)
 	for range 1 + d.dice.IntN(3) {
@@ -64,6 +65,12 @@ func (d *draft) vary(seed int64, mate []scenario.Move) {
 		default:
 			moves = append(moves, d.move(pick(d, scenario.MessageKinds()...), moves[i].To))
 		}
+	}
+	if d.chance(25) {
+		d.setBack()
+	}
+	if d.chance(15) {
+		d.largeBlocks()
 	}
 	d.Seed, d.Byzantine = seed, slices.Clone(d.Byzantine)
 	for i := range d.Byzantine {

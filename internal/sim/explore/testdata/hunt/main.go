@@ -68,7 +68,7 @@ func draw(seek sim.Checker, budget int) (c catch, err error) {
 }
 
 func besiege(seek sim.Checker, budget int) (c catch, err error) {
-	r, err := explore.Campaign{Space: explore.Space{Siege: true}, Seed: 1, Runs: budget, Until: func(r *explore.Report) bool {
+	r, err := explore.Campaign{Space: explore.Space{Siege: true}, Seed: 1, Runs: budget, Options: sim.Options{Seek: seek}, Until: func(r *explore.Report) bool {
 		return slices.ContainsFunc(r.Failures, func(f explore.Failure) bool { return f.Checker == seek })
 	}}.Run(context.Background())
 	if err != nil {
