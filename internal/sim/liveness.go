@@ -24,6 +24,9 @@ type watch struct {
 	// with a transaction.
 	calmAt time.Duration
 	idle   int
+	// asked and answered are noteAnswer's.
+	asked    bool
+	answered int64
 }
 
 type runPhase int

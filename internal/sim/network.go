@@ -36,9 +36,6 @@ func (n *node) send(to []chain.MemberID, m message.Message) {
 	} else {
 		n.transmit(to, m)
 	}
-	if n.w.besieged() && n.sound() {
-		n.noteRequest(to, m)
-	}
 	switch m.(type) {
 	case *message.Proposal:
 		n.w.moment(n, scenario.OnProposal)
@@ -171,6 +168,7 @@ func (n *node) admit(t task) {
 func (n *node) receive(from *node, p *parcel) {
 	n.w.traceDelivery(from, n, p)
 	n.w.digest.add(int64(from.index), p.bytes)
+	n.noteAnswer(from, p)
 	if n.misbehaves() {
 		if n.sendAll(n.byzantine.Hear(n.nameOf(from), p.message)); n.byzantine.Ignores(p.message) {
 			return

@@ -34,9 +34,8 @@ type node struct {
 	uplink uplink
 	joining
 	afflictions
-	// behindAt is when a siege last saw it behind the chain; for misled, see noteRequest.
+	// behindAt is when a siege last saw it behind the chain.
 	behindAt time.Duration
-	misled   int
 
 	// life counts crashes; what was due in an earlier life never happens.
 	life int

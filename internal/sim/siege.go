@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"slices"
 	"sort"
 	"time"
 
@@ -25,7 +24,7 @@ const (
 	Receipts                 // how long a client waits
 	Rests                    // blocks in a row without a transaction
 	// Distracts is no demand, but leads a search to faulty peers that honest ones rely on.
-	Distracts // requests to faulty peers in a row
+	Distracts // bytes of their answers
 	Demands   // how many there are
 )
 
@@ -70,14 +69,19 @@ func (w *world) checkSiege() {
 	}
 }
 
-// noteRequest counts a sound node's requests for as long as only the faulty get them.
-func (n *node) noteRequest(to []chain.MemberID, m message.Message) {
-	switch m.(type) {
+// noteAnswer counts the bytes with which the faulty answer a sound node's requests.
+func (n *node) noteAnswer(from *node, p *parcel) {
+	if !n.w.besieged() || from.honest() == n.honest() {
+		return
+	}
+	switch wt := &n.w.watch; p.message.(type) {
 	case *message.Sync, *message.Fetch, *message.Want:
-		if n.misled++; slices.ContainsFunc(to, func(id chain.MemberID) bool { return n.w.holder(id).honest() }) {
-			n.misled = 0
+		wt.asked = wt.asked || from.honest()
+	case *message.Finals, *message.Fetched, *message.Filling, *message.Batch:
+		if wt.asked && n.honest() {
+			wt.asked, wt.answered = false, wt.answered+p.bytes
+			measure(n.w, Distracts, wt.answered, 64<<20)
 		}
-		measure(n.w, Distracts, n.misled, 1000)
 	}
 }
 

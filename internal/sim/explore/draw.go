@@ -196,7 +196,7 @@ func (d *draft) mishaps() {
 	d.judges()
 	if len(d.Byzantine) > 0 && d.Rules != scenario.PaperRules && d.chance(40) {
 		for i := range d.Byzantine {
-			d.Byzantine[i].Moves = d.moves()
+			d.Byzantine[i].Moves = d.moves(pick(d, scenario.Exchanges()...))
 		}
 	}
 	if d.chance(10) {

@@ -15,7 +15,10 @@ func (d *draft) siege() {
 	d.Costs.Sync = min(d.Costs.Sync, 2*time.Millisecond)
 	d.Siege = d.millis(4000, 6000)
 	load.Pause = pick(d, 0, d.millis(100, 600), d.millis(100, 600), d.millis(600, 2000))
-	if d.chance(10) {
+	// An exchange is best attacked where it is needed.
+	focus := pick(d, scenario.Exchanges()...)
+	catchesUp := slices.Contains(focus, "sync")
+	if d.chance(3) || catchesUp && d.chance(50) {
 		d.largeBlocks()
 	}
 
@@ -24,14 +27,14 @@ func (d *draft) siege() {
 		d.Byzantine = append(d.Byzantine, scenario.Byzantine{Node: scenario.Node(d.Nodes)})
 		d.Spares = 1
 	}
-	victim, moves, named := d.honestFounder(), d.moves(), d.chance(20)
+	victim, moves, named := d.honestFounder(), d.moves(focus), d.chance(20)
 	for i := range d.Byzantine {
 		b := &d.Byzantine[i]
 		if b.Victims, b.Moves = []scenario.Node{victim}, moves; !named {
 			b.Behaviours = nil
 		}
 	}
-	if d.chance(40) {
+	if d.chance(25) || catchesUp && d.chance(75) {
 		d.setBack()
 	}
 	if d.chance(10) {
@@ -63,8 +66,8 @@ func (d *draft) honestFounder() scenario.Node {
 
 // moves mostly aims at one audience, and bends most kinds of message in one exchange
 // and a few others, as an attacker with a plan would.
-func (d *draft) moves() (moves []scenario.Move) {
-	aim, focus, share := d.audience(), pick(d, scenario.Exchanges()...), pick(d, 0, 15, 40)
+func (d *draft) moves(focus []scenario.MessageKind) (moves []scenario.Move) {
+	aim, share := d.audience(), pick(d, 0, 15, 40)
 	for len(moves) == 0 {
 		for _, kind := range scenario.MessageKinds() {
 			if !d.chance(share) && (!slices.Contains(focus, kind) || d.chance(15)) {

@@ -69,7 +69,7 @@ func (d *draft) vary(seed int64, mate []scenario.Move) {
 	if d.chance(25) {
 		d.setBack()
 	}
-	if d.chance(15) {
+	if d.chance(5) {
 		d.largeBlocks()
 	}
 	d.Seed, d.Byzantine = seed, slices.Clone(d.Byzantine)
