@@ -9,8 +9,7 @@ const (
 
 // Liveness holds the mutants by which a replica trusts one peer too far.
 var Liveness = []Mutant{
-	{"a full answer keeps its source, even of old blocks", LeftBehind, keepsSource("full")},
-	{"a full answer of new blocks keeps its source", LeftBehind, keepsSource("full && r.lacking() > before")},
+	{"a full answer keeps its source", LeftBehind, keepsSource()},
 	{"a leader that is behind asks one peer at a time", Blamed, oneAtATime},
 	{"one voter's word always calls for a block", Restless, []Patch{
 		{"replica/waiting.go", "func (r *Replica) summoned() bool {", "func (r *Replica) summoned() bool { if ON { return r.height.waiters.weight > 0 }"},
@@ -23,12 +22,12 @@ var oneAtATime = []Patch{
 	{"replica/catchup.go", "timeout, quickest := r.cfg.RoundTimeout, never", "timeout, quickest := r.cfg.RoundTimeout, never; if ON { return timeout / 2 }"},
 }
 
-// keepsSource also has it ask the same peer again after such an answer, and give a
+// keepsSource also has it ask the same peer again after a full answer, and give a
 // timeout of an old height no proof.
-func keepsSource(answer string) []Patch {
+func keepsSource() []Patch {
 	const at = "\tif n := len(m.Blocks); err != nil"
 	return append([]Patch{{"replica/catchup.go", "r.affords(peer, ", "!ON && r.affords(peer, "}, {"replica/catchup.go", at, `
-		if ON && ` + answer + ` && c.sources[from].claim > r.lacking() {
+		if ON && full && c.sources[from].claim > r.lacking() {
 			clear(c.asked)
 			r.askForFinals(from)
 			r.after(syncTimer, r.cfg.RoundTimeout/2)

@@ -169,12 +169,12 @@ func (m *Member) fresh(kind scenario.MessageKind) message.Message {
 	return nil
 }
 
-// answer gives a request the useless answers that the member's moves have for it,
+// answer gives a request the useless or old answers that the member's moves have for it,
 // for which it needs nothing of what was asked.
 func (m *Member) answer(from chain.MemberID, request message.Message) {
 	for i := range m.Plan.Moves {
 		move := &m.Plan.Moves[i]
-		if kind := kinds[move.On]; move.Do != scenario.Useless || kind == nil || kind.answers != KindOf(request) {
+		if kind := kinds[move.On]; move.Do != scenario.Useless && move.Do != scenario.Old || kind == nil || kind.answers != KindOf(request) {
 			continue
 		}
 		if to, _ := m.audience(move.To, []chain.MemberID{from}); len(to) > 0 {

@@ -40,6 +40,10 @@ func (sp Space) Draw(seed int64) (scenario.Scenario, error) {
 	d.members(most)
 	d.machines()
 	switch {
+	case sp.Siege && d.chance(10):
+		join := DrawJoin(def.Name, seed)
+		join.Rules, join.Settings = d.Rules, d.Settings
+		d.Scenario = join
 	case sp.Siege:
 		d.siege()
 	case d.chance(30):

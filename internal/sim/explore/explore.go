@@ -103,7 +103,7 @@ func (c Campaign) Run(ctx context.Context) (*Report, error) {
 		}
 		for i, r := range results {
 			report.add(c.Seed+int64(report.Runs), plans[i], r, c.Options.Seek)
-			if c.Siege && r.Outcome() == sim.Passed {
+			if plans[i].Siege > 0 && r.Outcome() == sim.Passed {
 				worst.add(plans[i], r.Harm)
 			}
 		}

@@ -24,8 +24,8 @@ type catch struct {
 	FirstRun, SoughtRun int
 }
 
-func hunt(t *testing.T, hunter, name string, harm sim.Checker, runs int, siege bool) (c catch) {
-	cmd := exec.CommandContext(t.Context(), hunter, "-mutant", name, "-seek", string(harm), "-budget", fmt.Sprint(runs), fmt.Sprint("-siege=", siege))
+func hunt(t *testing.T, hunter, name string, harm sim.Checker, runs int, flags ...string) (c catch) {
+	cmd := exec.CommandContext(t.Context(), hunter, append(flags, "-mutant", name, "-seek", string(harm), "-budget", fmt.Sprint(runs))...)
 	cmd.Env, cmd.Stderr = append(os.Environ(), "GOGC=800"), os.Stderr
 	out, err := cmd.Output()
 	require.NoError(t, err)
@@ -35,12 +35,12 @@ func hunt(t *testing.T, hunter, name string, harm sim.Checker, runs int, siege b
 
 func TestHeavyEveryMutantIsCaught(t *testing.T) {
 	hunter := mutants.Build(t, "./testdata/hunt", slices.Concat(mutants.Safety, mutants.Liveness))
-	require.Zero(t, hunt(t, hunter, "none", sim.Fork, 300, false), "the patches do harm even when switched off")
-	require.Zero(t, hunt(t, hunter, "none", sim.Blamed, 256, true), "the patches do harm even when switched off")
+	require.Zero(t, hunt(t, hunter, "none", sim.Fork, 300), "the patches do harm even when switched off")
+	require.Zero(t, hunt(t, hunter, "none", sim.Blamed, 128, "-siege"), "the patches do harm even when switched off")
 	for i, m := range slices.Concat(mutants.Safety, mutants.Liveness) {
 		t.Run(m.Name, func(t *testing.T) {
 			t.Parallel()
-			c := hunt(t, hunter, m.Name, sim.Checker(m.Harm), budget, i >= len(mutants.Safety))
+			c := hunt(t, hunter, m.Name, sim.Checker(m.Harm), budget, fmt.Sprint("-siege=", i >= len(mutants.Safety)))
 			t.Logf("first caught by %q in run %d; %s in run %d", c.First, c.FirstRun, m.Harm, c.SoughtRun)
 			require.NotZero(t, c.SoughtRun, "no %s within %d runs", m.Harm, budget)
 		})

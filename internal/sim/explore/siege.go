@@ -51,8 +51,8 @@ func (d *draft) largeBlocks() {
 
 // setBack has the victim fall behind before the siege begins.
 func (d *draft) setBack() {
-	kind := pick(d, scenario.Crash, scenario.Partition, scenario.Pause, scenario.Wipe, scenario.Restore)
-	d.Faults = []scenario.Fault{{Kind: kind, Nodes: d.Byzantine[0].Victims, At: d.millis(0, 2000), For: d.millis(100, 2500)}}
+	kind := pick(d, scenario.Crash, scenario.Crash, scenario.Partition, scenario.Pause, scenario.Wipe, scenario.Restore)
+	d.Faults = []scenario.Fault{{Kind: kind, Nodes: d.Byzantine[0].Victims, At: d.millis(500, 2500), For: d.millis(100, 2500)}}
 }
 
 func (d *draft) honestFounder() scenario.Node {
@@ -69,7 +69,7 @@ func (d *draft) honestFounder() scenario.Node {
 func (d *draft) moves(focus []scenario.MessageKind) (moves []scenario.Move) {
 	aim, share := d.audience(), pick(d, 0, 15, 40)
 	for len(moves) == 0 {
-		for _, kind := range scenario.MessageKinds() {
+		for _, kind := range replicaKinds() {
 			if !d.chance(share) && (!slices.Contains(focus, kind) || d.chance(15)) {
 				continue
 			}
@@ -79,6 +79,11 @@ func (d *draft) moves(focus []scenario.MessageKind) (moves []scenario.Move) {
 		}
 	}
 	return moves
+}
+
+// replicaKinds leaves out the frames of a join, which has scenarios of its own.
+func replicaKinds() []scenario.MessageKind {
+	return slices.DeleteFunc(scenario.MessageKinds(), scenario.MessageKind.OfSnapshots)
 }
 
 func (d *draft) audience() scenario.Audience {

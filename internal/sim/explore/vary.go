@@ -63,10 +63,10 @@ func (d *draft) vary(seed int64, mate []scenario.Move) {
 				moves = slices.Delete(moves, i, i+1)
 			}
 		default:
-			moves = append(moves, d.move(pick(d, scenario.MessageKinds()...), moves[i].To))
+			moves = append(moves, d.move(pick(d, replicaKinds()...), moves[i].To))
 		}
 	}
-	if d.chance(25) {
+	if d.chance(40) {
 		d.setBack()
 	}
 	if d.chance(5) {
