@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"sort"
 	"time"
 
@@ -152,14 +153,14 @@ func (w *world) blame(id chain.MemberID, format string, h chain.Height) {
 // always fill its own turns, as it could with transactions.
 func (w *world) checkRest(rules chain.Rules, voters int, b *chain.Block) {
 	wt := &w.watch
-	if b.Txs.Len() > 0 {
+	if b.Txs.Len() > 0 || slices.ContainsFunc(w.nodes, func(n *node) bool { return n.sound() && n.replica.Mempool().Len() > 0 }) {
 		wt.idle, w.over = 0, w.over || wt.phase == lingering
 	} else if w.holders[b.Header.Leader].honest() {
 		wt.idle++
 	}
 	// Rules 1 only pace such blocks.
 	if wt.phase == lingering && rules >= chain.Rules2 && measure(w, Rests, wt.idle, 2*voters+8) {
-		w.violate(Restless, "honest leaders have made %d blocks since the last transaction", wt.idle)
+		w.violate(Restless, "honest leaders have made %d blocks since a transaction last waited", wt.idle)
 	}
 }
 

@@ -15,15 +15,24 @@ type sketch struct {
 	parts  []message.Part // nil once they have proved untrue to the header
 	ready  int            // how many leading parts are known to be here
 	source chain.MemberID
-	asked  []int // the parts for which the source was asked
+	tried  bool  // the source was asked
+	asked  []int // the parts for which it was
 }
 
 // fetch is the search for the one block that the replica needs most.
 type fetch struct {
-	block chain.Hash
+	need
 	tries int
 	// asked counts the requests for all of it.
 	asked int
+}
+
+// need is a block, and what the replica knows of it. News of either kind brings new
+// holders, so a search that the old ones have let grow slow starts afresh.
+type need struct {
+	block           chain.Hash
+	round           chain.Round
+	prepared, final bool
 }
 
 // learn notes a block's sketch. One try is all that a block gets, since a false
@@ -112,23 +121,28 @@ func (r *Replica) fetch() {
 		return
 	}
 	s := h.sketches[hash]
-	partial := s != nil && s.parts != nil
-	if h.fetch.block != hash {
-		h.fetch, r.timers[fetchTimer] = fetch{block: hash}, never
-		// Batches, and a proposal that its certificate overtook, are usually on their way.
-		if partial || s == nil && !r.leads() {
-			r.after(fetchTimer, r.cfg.RoundTimeout/20)
+	partial := s != nil && s.parts != nil && !s.tried && s.source != r.peers.self && !r.leads()
+	if now := (need{hash, h.round.number, h.round.prepared != nil, h.final != nil}); h.fetch.need != now {
+		soon := r.now.Elapsed
+		// Batches, a proposal that its certificate overtook, and answers are usually on their way.
+		if !r.leads() && (partial || s == nil || h.fetch.block == hash) {
+			soon += r.cfg.RoundTimeout / 20
 		}
+		if h.fetch.block == hash {
+			soon = min(soon, r.timers[fetchTimer])
+		}
+		h.fetch, r.timers[fetchTimer] = fetch{need: now}, soon
 	}
-	if r.timers.running(fetchTimer) {
+	if r.timers.running(fetchTimer) && r.timers[fetchTimer] > r.now.Elapsed {
 		return
 	}
 	request := &message.Fetch{Height: r.state.Height, Block: hash}
 	var from []chain.MemberID
 	wait := r.cfg.RoundTimeout / 8
-	if partial && h.fetch.tries == 0 && s.source != r.peers.self {
-		from, request.Spans = []chain.MemberID{s.source}, r.missing(s)
+	if partial {
+		from, request.Spans, s.tried = []chain.MemberID{s.source}, r.missing(s), true
 	} else if from, wait = r.nextHolders(holders()); len(from) == 0 {
+		r.timers[fetchTimer] = never
 		return
 	}
 	h.fetch.tries++

@@ -15,6 +15,8 @@ func (d *draft) siege() {
 	d.Costs.Sync = min(d.Costs.Sync, 2*time.Millisecond)
 	d.Siege = d.millis(4000, 6000)
 	load.Pause = pick(d, 0, d.millis(100, 600), d.millis(100, 600), d.millis(600, 2000))
+	// A flood of the faulty leaves a client its node's reserve, which must hold a write.
+	d.MempoolBytes = max(d.MempoolBytes, 64<<10)
 	// An exchange is best attacked where it is needed.
 	focus := pick(d, scenario.Exchanges()...)
 	catchesUp := slices.Contains(focus, "sync")
