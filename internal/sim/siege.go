@@ -161,6 +161,7 @@ func (w *world) checkRest(rules chain.Rules, voters int, b *chain.Block) {
 	// Rules 1 only pace such blocks.
 	if wt.phase == lingering && rules >= chain.Rules2 && measure(w, Rests, wt.idle, 2*voters+8) {
 		w.violate(Restless, "honest leaders have made %d blocks since a transaction last waited", wt.idle)
+		w.over = true
 	}
 }
 

@@ -13,7 +13,7 @@ func (d *draft) siege() {
 	net, load := &d.Network, &d.Load
 	net.Latency, net.Jitter, net.Regions = d.millis(5, 35), pick(d, 0, d.millis(1, 5)), nil
 	d.Costs.Sync = min(d.Costs.Sync, 2*time.Millisecond)
-	d.Siege = d.millis(4000, 6000)
+	d.Siege = d.millis(1500, 4500)
 	load.Pause = pick(d, 0, d.millis(100, 600), d.millis(100, 600), d.millis(600, 2000))
 	// A flood of the faulty leaves a client its node's reserve, which must hold a write.
 	d.MempoolBytes = max(d.MempoolBytes, 64<<10)
