@@ -37,7 +37,7 @@ func (c *Config) sections() []section {
 			text("app", &c.App, appAddress, "The application: kvstore, noop, tcp://HOST:PORT, unix://PATH or grpc://HOST:PORT."),
 			duration("app_timeout", &c.AppTimeout, 100*time.Millisecond, 24*time.Hour, "How long one call to the app may take before the node stops."),
 			duration("round_timeout", &c.RoundTimeout, 10*time.Millisecond, 10*time.Minute, "How long to wait for a leader in the first round. Give all members the same."),
-			duration("empty_block_interval", &c.EmptyBlockInterval, 0, 24*time.Hour, "How long an idle chain waits before it makes an empty block; 0s for never. For apps that act on height or time."),
+			duration("empty_block_interval", &c.EmptyBlockInterval, 0, 24*time.Hour, "How long an idle chain waits before it makes an empty block; 0s for never. For apps that act on height or time. Set it on every member."),
 			flag("index", c.Index, "Whether to keep the look-ups by transaction hash and by event."),
 		}},
 		{"log", []setting{
