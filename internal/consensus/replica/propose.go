@@ -93,6 +93,7 @@ func (r *Replica) announce(prepare chain.Vote, timeouts *chain.Timeouts) {
 	rd.proposal = &message.Proposal{Sketch: r.sketchOf(h.blocks[prepare.Block]), Prepare: prepare, Timeouts: timeouts}
 	rd.proposedAt = r.now.Elapsed
 	rd.relay.OnProposal(r.peers.self, route.Direct)
+	r.timers[bypassTimer] = max(rd.proposedAt+r.cfg.RoundTimeout/8, min(rd.startedAt, rd.proposedAt)+r.cfg.RoundTimeout/4)
 	if rd.fellBack {
 		r.send(rd.proposal, h.lineup.Voters.IDs()...)
 	}

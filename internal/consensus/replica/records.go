@@ -195,10 +195,10 @@ func (r *Replica) addRecords(into *chain.Records, blockBytes int64) (work bool) 
 			into.Evidence, work = append(into.Evidence, w.record), work || w.work
 		}
 	}
-	// Statements that only ride along leave half the room to waiting transactions.
+	// Statements that only ride along leave waiting transactions half of what late votes do.
 	var forTxs int64
 	if r.pool.Len() > 0 {
-		forTxs = room / 2
+		forTxs = (room + chain.LateVoteBytes*int64(len(r.records.late))) / 2
 	}
 	// A different member goes first at each height, so that none is crowded out.
 	signers, stated := sortedKeys(r.records.statements), 0

@@ -114,15 +114,21 @@ func (r *Replica) fallBack() {
 	}
 	r.notice(FellBack, rd.leader, nil)
 	r.send(&message.Votes{Votes: rd.votes}, h.lineup.Voters.IDs()...)
-	if rd.leader == r.peers.self && rd.proposal != nil {
-		var unheard []chain.MemberID
-		for _, id := range h.lineup.Voters.IDs() {
-			if !h.tally.Has(chain.Prepare, rd.number, id) {
-				unheard = append(unheard, id)
-			}
-		}
-		post{r}.Proposal(route.Direct, unheard...)
+	if rd.leader == r.peers.self {
+		r.proposeAgain(func(chain.MemberID) bool { return true })
 	}
+}
+
+// proposeAgain sends the proposal straight to some of the voters whose prepare is not here.
+func (r *Replica) proposeAgain(to func(chain.MemberID) bool) {
+	h := r.height
+	var unheard []chain.MemberID
+	for _, id := range h.lineup.Voters.IDs() {
+		if to(id) && !h.tally.Has(chain.Prepare, h.round.number, id) {
+			unheard = append(unheard, id)
+		}
+	}
+	post{r}.Proposal(route.Direct, unheard...)
 }
 
 func (r *Replica) onTimeoutDue() {

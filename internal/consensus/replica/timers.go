@@ -14,6 +14,7 @@ const (
 	relayTimer
 	wakeTimer
 	nudgeTimer
+	bypassTimer
 	fallBackTimer
 	timeoutTimer
 	// Of one height.
@@ -73,6 +74,8 @@ func (r *Replica) fire(which timer) {
 		r.height.round.relay.OnWake()
 	case nudgeTimer:
 		r.nudge()
+	case bypassTimer:
+		r.bypassRelays()
 	case fallBackTimer:
 		r.fallBack()
 	case timeoutTimer:

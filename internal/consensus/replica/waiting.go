@@ -86,3 +86,9 @@ func (r *Replica) nudge() {
 	r.send(waiting, h.lineup.Voters.IDs()...)
 	r.after(nudgeTimer, r.cfg.RoundTimeout/2)
 }
+
+// bypassRelays gives waiting voters the proposal before they would mark the leader as
+// slow, in case a faulty relay has kept it from them.
+func (r *Replica) bypassRelays() {
+	r.proposeAgain(func(id chain.MemberID) bool { return r.height.waiters.who[id] })
+}
