@@ -34,7 +34,7 @@ type node struct {
 	uplink uplink
 	joining
 	afflictions
-	// behindAt is when a siege last saw it behind the chain.
+	// behindAt is when it last decided a block that was not the newest.
 	behindAt time.Duration
 
 	// life counts crashes; what was due in an earlier life never happens.

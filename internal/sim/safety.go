@@ -82,6 +82,9 @@ func (w *world) decided(n *node, e replica.Execute) {
 	t, c := &w.truth, e.Final.Certificate
 	w.traceDecision(n, c)
 	w.enrol(e.After.Members)
+	if e.After.Height < t.state.Height {
+		n.behindAt = w.now
+	}
 	switch {
 	case !n.honest():
 	case c.Height >= t.state.Height:

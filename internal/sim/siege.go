@@ -53,9 +53,7 @@ func (w *world) checkSiege() {
 				w.violate(LeftBehind, "node %d has lacked block %d for %s; %s", n.index, next+1, lag, w.positions())
 			}
 		}
-		if n.sound() && n.state.Height < w.truth.state.Height {
-			n.behindAt = w.now
-		} else if level := w.now - n.behindAt; n.sound() && level > 2*w.plan.RoundTimeout && n.replica.View().CatchingUp {
+		if level := w.now - max(n.behindAt, wt.calmAt); n.sound() && n.state.Height >= w.truth.state.Height && level > 2*w.plan.RoundTimeout && n.replica.View().CatchingUp {
 			w.violate(LeftBehind, "node %d says that it is catching up, but has been level for %s", n.index, level)
 		}
 	}

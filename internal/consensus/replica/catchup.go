@@ -22,8 +22,9 @@ type catchUp struct {
 	// that was asked in its turn.
 	asked map[chain.MemberID]request
 	turn  uint64
-	// movedAt is when the chain last moved here without catching up.
+	// movedAt is when a height last began or was decided here without catching up.
 	movedAt time.Duration
+	synced  bool // the last block came by catching up
 	// behindUntil is how long the last full answer shows that more is to come.
 	behindUntil time.Duration
 }
@@ -74,7 +75,8 @@ func (c *catchUp) doubt(peer chain.MemberID) {
 	}
 }
 
-// dueToAsk leaves a claim a little time to be reached the usual way, if it can be.
+// dueToAsk leaves a claim a little time to be reached the usual way, if it can be, and
+// some more while the chain moves here. Faulty peers can make it move at a crawl.
 func (r *Replica) dueToAsk(s *source) time.Duration {
 	next := r.lacking()
 	if s.mark <= next {
@@ -83,7 +85,7 @@ func (r *Replica) dueToAsk(s *source) time.Duration {
 	if s.claim-next >= lookahead {
 		return r.now.Elapsed
 	}
-	return max(s.since, r.sync.movedAt) + r.cfg.RoundTimeout/10
+	return min(max(s.since, r.sync.movedAt)+r.cfg.RoundTimeout/10, s.since+r.cfg.RoundTimeout/3)
 }
 
 // catchUp asks for the next final blocks, if some peer claims to have them.
@@ -95,11 +97,10 @@ func (r *Replica) catchUp() {
 		c.behindUntil, r.timers[syncTimer] = 0, never
 		return
 	}
-	if r.timers[syncTimer] > now && r.timers.running(syncTimer) || !r.takesFinals() {
+	// A node that only executes slowly may hold the messages of all that it lacks.
+	executing := r.height == nil && next == r.state.Height
+	if r.timers[syncTimer] > now && r.timers.running(syncTimer) || executing || !r.takesFinals() {
 		return
-	}
-	if h := r.height; h == nil && len(r.proven.blocks) == 0 || h != nil && h.final != nil && !h.synced {
-		c.movedAt = now
 	}
 	for peer, q := range c.asked {
 		if now-q.at >= r.cfg.RoundTimeout {

@@ -71,6 +71,9 @@ func (r *Replica) startHeight() {
 		}
 		r.keptBlocks = nil
 	}
+	if !r.sync.synced {
+		r.sync.movedAt = h.openedAt
+	}
 	r.takeSeat()
 	r.pruneRecords()
 	r.answerLate()
@@ -99,12 +102,10 @@ func (r *Replica) finish() {
 		r.emit(Halt{Reason: err})
 		return
 	}
-	if !h.synced {
-		r.sync.movedAt = r.now.Elapsed
-		if h.lineup.Voters.Has(r.peers.self) {
-			r.tellFollowers(h, block)
-		}
+	if h.lineup.Voters.Has(r.peers.self) && !h.synced {
+		r.tellFollowers(h, block)
 	}
+	r.sync.synced = h.synced
 	before := r.state
 	r.state, r.parent = before.Apply(&block.Head), h.final
 	r.keepRecent(block)
@@ -194,7 +195,9 @@ func (r *Replica) decide(c *chain.Certificate) {
 	if h.final != nil {
 		return
 	}
-	h.final = c
+	if h.final = c; !h.synced {
+		r.sync.movedAt = r.now.Elapsed
+	}
 	if c.Kind == chain.Prepare {
 		r.patience = patience{}
 	}
