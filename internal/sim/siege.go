@@ -36,6 +36,9 @@ type Harm [Demands]int
 // Blame counts only once so many have passed since the last fault.
 const lagTimeouts = 3
 
+// termTimeouts is for how many a committee's faulty leader may stay in office and censor.
+const termTimeouts = 15
+
 func (w *world) besieged() bool { return w.plan.Siege > 0 && w.watch.phase != troubled }
 
 // measure notes a figure beside its limit, and reports whether it is over.
@@ -58,9 +61,13 @@ func (w *world) checkSiege() {
 		}
 	}
 	limit := 2 * w.bound(w.truth.state.LineupWith(chain.Updates{}).Voters)
+	if w.truth.state.Chain.Definition.Committee {
+		limit += time.Duration(len(w.plan.Byzantine)) * termTimeouts * w.plan.RoundTimeout
+	}
 	if wr := w.oldestOpen(); wr != nil {
 		if waited := w.now - max(wr.sentAt, wt.calmAt); measure(w, Receipts, waited, limit) {
 			w.violate(LostTx, "the write %s=%s has had no receipt for %s; %s", wr.key, wr.value, waited, w.positions())
+			w.over = true
 		}
 	}
 	if wt.phase != lingering {
@@ -100,6 +107,10 @@ func (w *world) oldestOpen() (oldest *write) {
 func (w *world) checkBlock(before, after *standing.State, b *chain.Block) {
 	if !w.besieged() {
 		return
+	}
+	// A siege has its own bound on a client's wait.
+	if w.watch.phase == settling && w.clients.open > 0 {
+		w.progress()
 	}
 	h, lineup := &b.Header, before.LineupWith(chain.Updates{})
 	if w.fair(h.Height) {

@@ -19,6 +19,8 @@
 //   - A group's head is its top rank, whom a vote weighted by value would choose.
 //   - It draws every block. Here a sound committee serves a short term, since
 //     each hand-over is a moment in which deaths count against two committees.
+//   - The highest value may lead again and again, and so censor. Under rules 2 a
+//     term's leader stands back for the next f terms.
 package sppbft
 
 import (

@@ -32,6 +32,8 @@ type member struct {
 	// deposed says that it failed a turn. It then leads after the others, until
 	// a term begins with its vote on record.
 	deposed bool
+	// rests is for how many more terms it leads after the others, having led one.
+	rests int
 }
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
@@ -46,7 +48,7 @@ func newcomer(chain.MemberID) member { return member{evaluation: evaluation{acco
 func (s *state) Lineup() protocol.Lineup {
 	preferred := make([]chain.MemberID, 0, len(s.committee.Serving()))
 	for _, seat := range s.committee.Serving() {
-		if !s.members[seat.ID].deposed {
+		if m := &s.members[seat.ID]; !m.deposed && m.rests == 0 {
 			preferred = append(preferred, seat.ID)
 		}
 	}
@@ -84,12 +86,24 @@ func (s *state) noteTakeOver(o *protocol.Outcome) {
 	if !s.committee.TookOver() {
 		return
 	}
+	if s.seatedAt != o.Next.Height && o.Rules >= chain.Rules2 {
+		s.handOver(o.Header.Leader)
+	}
 	s.seatedAt, s.seatedClock = o.Next.Height, o.Clock
 	for id, c := range o.Conduct {
 		if c.Voted && c.Act != protocol.FailedToLead {
 			s.members[id].deposed = false
 		}
 	}
+}
+
+// handOver rests the last term's leader for f terms. A leader that leaves out others'
+// votes keeps the highest value, and could otherwise censor from term to term.
+func (s *state) handOver(leader chain.MemberID) {
+	for id := range s.members {
+		s.members[id].rests = max(s.members[id].rests-1, 0)
+	}
+	s.members[leader].rests = (len(s.committee.Serving()) - 1) / 3
 }
 
 func (s *state) Encode(w *canon.Writer) {
@@ -106,6 +120,9 @@ func (s *state) Encode(w *canon.Writer) {
 		w.Bool(m.faulty)
 		canon.Put(w, m.rank)
 		w.Bool(m.deposed)
+		if s.at.Rules >= chain.Rules2 {
+			canon.Put(w, m.rests)
+		}
 	}
 	for _, count := range s.txs {
 		canon.Put(w, count)
@@ -125,7 +142,10 @@ func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
 			discipline: discipline{missedInRow: canon.Get[int](in), benchings: canon.Get[int](in), faulty: in.Bool()},
 			rank:       canon.Get[int](in), deposed: in.Bool(),
 		}
-		if (m.present|m.missed|m.voted)>>r.window != 0 || m.account < 0 || m.account > r.maxAccount ||
+		if at.Rules >= chain.Rules2 {
+			m.rests = canon.Get[int](in)
+		}
+		if m.rests < 0 || (m.present|m.missed|m.voted)>>r.window != 0 || m.account < 0 || m.account > r.maxAccount ||
 			m.attempts < 0 || m.benchings < 0 || m.benchings > r.benchDoublings || m.rank < 0 || m.rank > len(s.members) {
 			in.Fail(fmt.Errorf("the evaluation of member %d is out of range", id))
 		}
