@@ -36,6 +36,8 @@ type node struct {
 	afflictions
 	// behindAt is when it last decided a block that was not the newest.
 	behindAt time.Duration
+	// missedAt is since when honest leaders' blocks have shown it as missing, or 0.
+	missedAt time.Duration
 
 	// life counts crashes; what was due in an earlier life never happens.
 	life int

@@ -117,11 +117,7 @@ func (w *world) checkBlock(before, after *standing.State, b *chain.Block) {
 		for r := range h.Round {
 			w.blame(lineup.Leader(r), "block %d shows that honest node %d failed to lead", h.Height)
 		}
-		for _, id := range after.Members.Voters().IDs() {
-			if after.Attendance(id).Missing && w.holders[h.Leader].sound() {
-				w.blame(id, "block %d of an honest leader shows that honest node %d is missing", h.Height)
-			}
-		}
+		w.checkMissing(after, h)
 		if wr := w.oldestOpen(); wr != nil && h.Round == 0 && w.holders[h.Leader].sound() && h.Height > 1 {
 			measure(w, LeadsOnCue, w.now-max(wr.sentAt, w.result.Chain[h.Height-2].At), w.plan.RoundTimeout)
 		}
@@ -141,6 +137,22 @@ func (w *world) checkBlock(before, after *standing.State, b *chain.Block) {
 		}
 	}
 	w.checkRest(before.Rules, len(lineup.Voters.IDs()), b)
+}
+
+// checkMissing allows that faulty leaders leave a member's votes out, but honest ones
+// must then have it back within half a round timeout.
+func (w *world) checkMissing(after *standing.State, h *chain.Header) {
+	for _, id := range after.Members.Voters().IDs() {
+		switch n := w.holders[id]; {
+		case !after.Attendance(id).Missing:
+			n.missedAt = 0
+		case !w.holders[h.Leader].sound():
+		case n.missedAt == 0:
+			n.missedAt = w.now
+		case w.now-n.missedAt > w.plan.RoundTimeout/2:
+			w.blame(id, "block %d of an honest leader still shows honest node %d as missing", h.Height)
+		}
+	}
 }
 
 // fair reports whether a height began when every sound node had had time to recover.

@@ -28,10 +28,13 @@ func (s *stage) requireJoined(t *testing.T, height chain.Height) {
 	window, err := joined.Window(height, windowTxs)
 	require.NoError(t, err)
 	require.Len(t, window.Blocks, int(height))
-	when, roster, err := joined.Moment(3)
-	require.NoError(t, err)
-	require.Equal(t, s.built.At(3).Block.Header.Time, when)
-	require.Equal(t, s.built.First.Members, roster)
+	// It must know every height that evidence may still name.
+	for h := start.State.OldestEvidence(); h <= height; h++ {
+		when, roster, err := joined.Moment(h)
+		require.NoError(t, err)
+		require.Equal(t, s.built.At(h).Block.Header.Time, when)
+		require.Equal(t, s.built.At(h).Before.Members, roster)
+	}
 }
 
 func TestTheTrustedBlockMayLieOnEitherSide(t *testing.T) {

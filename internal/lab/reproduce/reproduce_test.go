@@ -70,7 +70,8 @@ func TestTheOwnersRuleCanBeWrong(t *testing.T) {
 func TestEvilMembersLoseTheirSeats(t *testing.T) {
 	for _, ledger := range []bool{false, true} {
 		got, err := electorate{seats: 30, members: 60, k: 35, ledger: ledger}.play(t.Context(), 1)
-		if err != nil || len(got.offenders) == 0 || got.ejected() != 100 || got.evil[0] == 0 || got.evil[offendEvery+5] >= got.evil[0] {
+		// A hand-over waits for members that lose rounds at random, but must end before the next offence.
+		if err != nil || len(got.offenders) == 0 || got.ejected() != 100 || got.evil[0] == 0 || got.evil[2*offendEvery-1] >= got.evil[0] {
 			t.Errorf("ledger %t: %v, offenders %v, evil seats %v", ledger, err, got.offenders, got.evil)
 		}
 	}

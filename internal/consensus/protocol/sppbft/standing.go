@@ -49,6 +49,8 @@ func (s *state) role(id chain.MemberID) (role, why string) {
 		why += "; it serves until the new committee takes over"
 	case m.deposed:
 		why += "; it failed a turn, so it leads after the others"
+	case m.rests > 0:
+		why += "; it led a recent term, so it leads after the others"
 	}
 	return role, why + "."
 }
