@@ -4,11 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/core"
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/consensus/standing"
+	"github.com/renown-bft/renown/internal/sim/scenario"
 )
 
 // truth is the one chain, made of the block that an honest node first decided
@@ -105,6 +107,7 @@ func (w *world) extendTruth(e replica.Execute) {
 	} else if !validTxs(b.Txs) {
 		w.violate(InvalidBlock, "block %d is final, but holds a transaction that the application refuses", h)
 	}
+	w.checkTime(&b.Header)
 	w.checkBlock(t.state, e.After, b)
 	t.state, t.views = e.After, append(t.views, viewOf(e.After))
 	for i := range b.Records.Evidence {
@@ -126,6 +129,15 @@ func (w *world) extendTruth(e replica.Execute) {
 	}
 	w.record(e)
 	w.checkBound(e.After)
+}
+
+// checkTime holds block time to the drift while all clocks are true. A leader may add a
+// millisecond to each block, and under rules 2 a few more once.
+func (w *world) checkTime(h *chain.Header) {
+	latest := epoch.Add(w.now + w.genesis.Chain.Genesis.Timing.Drift + time.Duration(h.Height+100)*time.Millisecond)
+	if h.Time > latest && !slices.ContainsFunc(w.plan.Faults, func(f scenario.Fault) bool { return f.Kind == scenario.Clock }) {
+		w.violate(InvalidBlock, "block %d is final, but its time is %s ahead of every clock", h.Height, h.Time.Sub(epoch.Add(w.now)))
+	}
 }
 
 // reread takes a state through its stored form, as a restart or a snapshot does.

@@ -19,16 +19,17 @@ const unknownHeight chain.Height = 0
 func (r *Replica) hearBearing(from chain.MemberID, h chain.Height) {
 	if said, ok := r.bearings[from]; r.bearings != nil && h > unknownHeight && (!ok || h < said) {
 		r.bearings[from] = h
-		if r.height != nil {
-			r.takeSeat()
-		}
 	}
 }
 
-// located reports whether this node has come as far as a quorum has said the chain is.
+// located reports whether this node has come as far as a quorum has said the chain is,
+// and holds no proof that it goes on.
 func (r *Replica) located() bool {
 	if r.bearings == nil {
 		return true
+	}
+	if r.catchingUp() {
+		return false
 	}
 	voters := r.height.lineup.Voters
 	weight := voters.Weight(r.peers.self)

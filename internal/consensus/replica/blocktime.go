@@ -15,6 +15,10 @@ import (
 // doubtLeapFor is how long a leap counts as a mistake, unless the chain confirms it.
 const doubtLeapFor = time.Minute
 
+// maxStep is the most that one block adds to a time that is ahead of the clocks. It is
+// the same on all nodes, and so small that a long rest gives a faulty leader nothing.
+const maxStep = 50 * time.Millisecond
+
 // steadyClock is the wall clock without its newest leap.
 type steadyClock struct {
 	// origin is the wall time at which the elapsed clock began.
@@ -53,9 +57,7 @@ func (r *Replica) vetTime(t chain.Time) (wait time.Duration, err error) {
 		return 0, nil
 	}
 	if step <= stepLimit(r.state.Rules) {
-		if wait = 2*step - r.sinceParent(); wait <= r.cfg.RoundTimeout/4 {
-			return wait, nil
-		}
+		return 2*step - r.sinceParent(), nil
 	}
 	return 0, fmt.Errorf("its time is %s ahead of this node's clock", t.Sub(r.now.Wall))
 }

@@ -131,6 +131,10 @@ func (r *Replica) catchUp() {
 	r.timers[syncTimer] = wake
 }
 
+func (r *Replica) catchingUp() bool {
+	return r.lacking() > r.state.Height || r.now.Elapsed < r.sync.behindUntil
+}
+
 // lot orders peers in a way that they cannot know, so the faulty cannot line up.
 func (r *Replica) lot(peer chain.MemberID) uint64 { return protocol.Seed(r.cfg.Seed).Lot(peer) }
 

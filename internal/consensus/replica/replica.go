@@ -175,6 +175,7 @@ func (r *Replica) advance() []Effect {
 		r.finish()
 	}
 	if r.height != nil {
+		r.takeSeat()
 		r.propose()
 		r.pace()
 		r.prepare()

@@ -12,5 +12,5 @@ func stepLimit(rules chain.Rules) time.Duration {
 	if rules == chain.Rules1 {
 		return time.Millisecond
 	}
-	return never
+	return maxStep
 }

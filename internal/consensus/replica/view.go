@@ -24,7 +24,7 @@ type View struct {
 // View reports the replica's position.
 func (r *Replica) View() View {
 	v := View{Self: r.peers.self, Height: r.state.Height, Leader: chain.Nobody,
-		CatchingUp: r.lacking() > r.state.Height || r.now.Elapsed < r.sync.behindUntil, Buffered: r.future.bytes + r.proven.bytes}
+		CatchingUp: r.catchingUp(), Buffered: r.future.bytes + r.proven.bytes}
 	if h := r.height; h != nil {
 		v.Round, v.Leader, v.Idle = h.round.number, h.round.leader, h.round.startedAt == never
 	}

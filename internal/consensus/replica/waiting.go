@@ -34,6 +34,9 @@ func (r *Replica) noteWaiting(id chain.MemberID) {
 // nudgeAfter is how long a voter waits before it says so.
 func (r *Replica) nudgeAfter() time.Duration { return r.cfg.RoundTimeout / 8 }
 
+// maxEmptyPause keeps a leader with a long round timeout in time for voters with the default.
+const maxEmptyPause = time.Second / 8
+
 // summoned reports whether the leader owes waiting voters a block.
 func (r *Replica) summoned() bool {
 	h := r.height
@@ -46,7 +49,7 @@ func (r *Replica) summoned() bool {
 		return true
 	}
 	// No honest voter asks for one empty block after another any faster.
-	if due := h.openedAt + r.nudgeAfter(); due > r.now.Elapsed {
+	if due := h.openedAt + min(r.nudgeAfter(), maxEmptyPause); due > r.now.Elapsed {
 		r.timers[wakeTimer] = due
 		return false
 	}

@@ -2,6 +2,7 @@ package byzantine
 
 import (
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 	"strings"
@@ -76,6 +77,11 @@ func defineRounds() {
 			func(m *Member, p *proposal) { p.Step = m.otherStep(p.Step) },
 			func(m *Member, p *proposal) { p.Sketch.Parts = m.falseParts(&p.Sketch) },
 			func(_ *Member, p *proposal) { p.Timeouts = fewerTimeouts(p.Timeouts) },
+			func(m *Member, p *proposal) {
+				if p.Prepare.Signer == m.self && p.Prepare.Height == m.lineup.Height {
+					*p = *m.variant(p, m.stretch)
+				}
+			},
 		})
 	define(kind{},
 		ways[votes]{
@@ -257,6 +263,13 @@ func defineWork() {
 			func(_ *Member, w *want) { w.Run++ },
 			func(_ *Member, w *want) { w.From = 1 << 62 },
 		})
+}
+
+// stretch gives the member's own block a value at or beyond the edge of what may pass.
+func (m *Member) stretch(s *message.Sketch) {
+	h, drift := &s.Header, m.state.Chain.Genesis.Timing.Drift
+	h.FollowUp = pick(m.Dice.IntN(2), 0, m.state.NextFollowUp())
+	h.Time = pick(m.Dice.IntN(6), m.state.Time+1, h.Time.Add(drift), h.Time.Add(2*drift), m.state.Time.Add(drift/40), math.MaxInt64/4*3, math.MaxInt64)
 }
 
 func (m *Member) otherStep(s route.Step) route.Step {
