@@ -20,9 +20,10 @@ func abstainCommand() *cobra.Command {
 		Long: `A member whose signed/ is lost or old does not know how it last voted. It can
 keep its key if it casts no vote at any height that it may have reached.
 
-With this node stopped, ask each other member for its latest block, and add 2 to
-the highest. The node follows the chain up to that height and votes again after
-it, so the others must be a quorum until then.`,
+With this node stopped, ask every other member for its latest block, and add 2 to
+the highest. Wait for any that is down: it may be the one that is furthest. The
+node follows the chain up to that height and votes again after it, so the others
+must be a quorum until then.`,
 		Example: "  renown abstain --home net/node2 --through 1502",
 		Args:    exactArgs(0),
 	}

@@ -51,6 +51,15 @@ func TestConsentCountsPowerAndNotHeads(t *testing.T) {
 	require.Equal(t, chain.Rules1, pass(t, s, Options{}).State.Rules)
 }
 
+func TestALeaderThatStaysInOfficeCannotKeepTheOldRules(t *testing.T) {
+	s := consenting("sp-pbft", 4, 4, 0)
+	s.Settings = map[string]int64{"term_blocks": 1_000_000, "term_ms": 3_600_000}
+	s.Byzantine = []scenario.Byzantine{{Node: pass(t, s, Options{}).Chain[0].Leader, Behaviours: []scenario.Behaviour{scenario.Censor}}}
+	r := pass(t, s, Options{})
+	require.Equal(t, chain.Rules2, r.State.Rules)
+	require.Less(t, r.Chain[r.State.RulesFrom-2].At, 4*time.Second)
+}
+
 func TestAdoptionOutlastsCrashes(t *testing.T) {
 	forEachProtocol(t, func(t *testing.T, protocol string) {
 		for seed, moment := range []scenario.Moment{scenario.OnSave, scenario.OnProposal, scenario.OnVote, scenario.OnDecision} {

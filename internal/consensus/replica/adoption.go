@@ -2,7 +2,9 @@ package replica
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
+	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/canon"
 	"github.com/renown-bft/renown/internal/consensus/chain"
@@ -23,6 +25,7 @@ type adoption struct {
 	consents map[chain.MemberID]chain.Signature
 	// due says that they are enough for the next block, which makes them work.
 	due    bool
+	dueAt  time.Duration
 	builds map[chain.MemberID]build
 	turn   int
 	// view is nil once it may be out of date.
@@ -76,6 +79,9 @@ func (r *Replica) reviewConsents() {
 	}
 	wasDue := a.due
 	a.due = len(a.consents) > 0 && s.CheckSupport(sortedKeys(a.consents)) == nil
+	if !wasDue {
+		a.dueAt = r.now.Elapsed
+	}
 	// A faulty member may have given its consent to this node alone, which must
 	// not be the only one to wait for a block.
 	news := signs || a.due && !wasDue
@@ -123,6 +129,17 @@ func (r *Replica) addAdoption(into *chain.Records) (work bool) {
 		into.Adoption = r.adoption.record()
 	}
 	return r.adoption.due
+}
+
+// vetAdoption refuses a block that still leaves the consents out when its leader has had
+// them several times, or a leader that stays in office could keep the old rules for good.
+// Later rounds are spared, so that this can cost a timeout but never halt the chain.
+func (r *Replica) vetAdoption(b *chain.Block) error {
+	a := &r.adoption
+	if a.due && b.Records.Adoption == nil && b.Header.Round == 0 && r.now.Elapsed-a.dueAt >= 2*r.cfg.RoundTimeout {
+		return fmt.Errorf("it leaves out the consents to rules %d", a.to)
+	}
+	return nil
 }
 
 const buildPrefix = chain.RulesPrefix + "build"

@@ -115,6 +115,10 @@ func (r *Replica) onProposal(from chain.MemberID, m *message.Proposal) {
 		return
 	}
 	r.enter(from, chain.Entry{Timeouts: m.Timeouts})
+	// To relay a false adoption would cost this node its links to builds that cannot read one.
+	if a := m.Sketch.Records.Adoption; a != nil && r.state.CheckAdoption(a) != nil {
+		return
+	}
 	// Only a round's first block is kept unasked, however many its leader signs.
 	if wanted, _ := r.wanted(); !h.proposed[v.Round] || v.Block == wanted {
 		h.proposed[v.Round] = true

@@ -76,6 +76,9 @@ func (r *Replica) vet(b *chain.Block, p core.Proposal) (wait time.Duration, err 
 	if err := errors.Join(r.state.Check(b), r.execution.Matches(&b.Head)); err != nil || p.Bound() {
 		return 0, err
 	}
+	if err := r.vetAdoption(b); err != nil {
+		return 0, err
+	}
 	return r.vetTime(b.Header.Time)
 }
 

@@ -50,7 +50,7 @@ func (s *Store) checkSigned(g *signed) error {
 		kept = fmt.Sprintf("ends at height %d", g.promise.Height)
 	}
 	return fmt.Errorf("%w: %s shows that %s, but %s %s. Put the newest signed/ back. If it is lost, "+
-		"ask the other members for their latest block, add 2 to the highest, and run `renown abstain --home %s --through HEIGHT`",
+		"ask all other members for their latest block, add 2 to the highest, and run `renown abstain --home %s --through HEIGHT`",
 		ErrForgotten, s.Path(), shown, g.dir, kept, s.opts.Home)
 }
 
@@ -61,7 +61,7 @@ func (s *Store) lastVote(id chain.MemberID, above chain.Height) (chain.Height, e
 		for h := v.latest; h >= v.base && h > max(above, v.latest-searchedBlocks); h-- {
 			meta, err := c.metaAt(v, h)
 			if err != nil {
-				return 0, err
+				continue // damage to an old block does not keep a node from starting
 			}
 			if _, signed := meta.Certificate.Find(id); signed || meta.Head.Header.Leader == id {
 				return h, nil

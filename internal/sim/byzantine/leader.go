@@ -29,6 +29,8 @@ func (m *Member) Build(b replica.Build) chain.Txs {
 		b.Head.Header.RecordsRoot = r.Root()
 	}
 	if m.Plan.Does(scenario.Censor) {
+		b.Head.Records.Adoption = nil
+		b.Head.Header.RecordsRoot = b.Head.Records.Root()
 		return chain.Txs{}
 	}
 	return b.Txs
