@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -45,11 +46,56 @@ func TestEveryProtocolHolds(t *testing.T) {
 	holds(t, 1, runs)
 }
 
+// withstands lays siege to every protocol, and requires that the faulty did some harm.
+func withstands(t *testing.T, seed int64, runs int) {
+	for _, def := range catalog.All() {
+		t.Run(def.Name, func(t *testing.T) {
+			r := explored(t, Campaign{Space: Space{Protocol: def.Name, Siege: true}, Seed: seed, Runs: runs})
+			require.Empty(t, r.Failures, "replay them with: renown sim --explore %d --siege --protocol %s --seed %d", runs, def.Name, seed)
+			require.Greater(t, r.Passed, runs*3/4, "too many runs left the fault bound")
+			require.Positive(t, r.Harm[sim.KeepsUp])
+		})
+	}
+}
+
+func TestEveryProtocolWithstandsASiege(t *testing.T) {
+	runs := 50
+	if testing.Short() {
+		runs = 8
+	}
+	withstands(t, 1, runs)
+}
+
 func TestTheReportDoesNotDependOnTheCores(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	want := explored(t, Campaign{Runs: 24})
-	runtime.GOMAXPROCS(8)
-	require.Equal(t, want, explored(t, Campaign{Runs: 24}))
+	campaigns := []Campaign{{Runs: 24}}
+	if !testing.Short() {
+		campaigns = append(campaigns, Campaign{Space: Space{Siege: true, MaxNodes: MinNodes}, Runs: generation + 16})
+	}
+	for _, c := range campaigns {
+		runtime.GOMAXPROCS(1)
+		want := explored(t, c)
+		runtime.GOMAXPROCS(8)
+		require.Equal(t, want, explored(t, c))
+	}
+}
+
+func TestTheSearchVariesWhatDidTheMostHarm(t *testing.T) {
+	space, w := Space{Siege: true}, worst{}
+	for seed := range int64(50) {
+		if s, err := space.Draw(seed); s.Siege > 0 {
+			require.NoError(t, err)
+			// The drawn length tells a siege's variations from those of others.
+			s.Siege = time.Duration(seed)
+			w.add(s, sim.Harm{sim.KeepsUp: int(seed), sim.Commits: int(seed), sim.LeadsOnCue: int(seed), sim.Receipts: int(seed), sim.Rests: int(seed), sim.Distracts: int(seed)})
+		}
+	}
+	for seed := int64(101); seed < 200; seed += 2 {
+		s, err := w.next(space, seed)
+		require.NoError(t, err)
+		require.NoError(t, s.Check())
+		require.True(t, s.Siege >= 40 && s.Siege < 50, "it varies siege %d", s.Siege)
+	}
 }
 
 func TestDrawsCoverEverythingAndSurviveAFile(t *testing.T) {
