@@ -85,6 +85,9 @@ func (s *state) arrange() *state {
 		inTurn = ranked[2*u : upperRoles*u]
 	}
 	turn := int(uint64(s.at.Height) % uint64(max(len(inTurn), 1)))
+	if u > 0 && s.at.Rules >= chain.Rules2 {
+		s.standIn(ranked[2*u:], turn)
+	}
 	s.lineup = s.committee.Lineup(slices.Concat(inTurn[turn:], inTurn[:turn], ranked))
 	s.tree = route.Tree{Master: s.lineup.Leader(0), Clusters: formClusters(ranked, u, s.at.Seed.For("crhcm clusters")), Aside: aside}
 	s.lineup.Fast, s.lineup.Route = true, s.tree
@@ -92,6 +95,18 @@ func (s *state) arrange() *state {
 		s.lineup.Route = route.Star{}
 	}
 	return s
+}
+
+// standInEvery is how many blocks lie between two that a stand-in may lead.
+const standInEvery = 8
+
+// standIn now and then gives the master's seat to the next of the supervisors and lower
+// members. All supervisors may be faulty, and would otherwise censor while their ranks hold.
+func (s *state) standIn(candidates []chain.MemberID, master int) {
+	if h := uint64(s.at.Height); h%standInEvery == 0 {
+		next := h / standInEvery % uint64(len(candidates))
+		candidates[master], candidates[next] = candidates[next], candidates[master]
+	}
 }
 
 // primaries marks, by MemberID, those who earn a primary's reward.

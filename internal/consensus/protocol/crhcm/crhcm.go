@@ -25,6 +25,7 @@
 //     ever on record and the prediction cannot fire. A prediction that excludes
 //     uses up one such transition, or it would repeat for ever.
 //   - The master supervisor leads, and its role rotates among the supervisors.
+//     Under rules 2 a stand-in leads every eighth block, as they may all be censors.
 package crhcm
 
 import (
