@@ -50,8 +50,10 @@ func measure[T ~int | ~int64](w *world, d Demand, got, limit T) bool {
 // checkSiege looks at every sound node and client, over and over.
 func (w *world) checkSiege() {
 	wt, blocks := &w.watch, w.result.Chain
+	// A block that only the faulty still hold is owed to nobody.
+	held := int(w.witness().disk.state.Height) - 1
 	for _, n := range w.nodes {
-		if next := int(n.disk.state.Height) - 1; n.sound() && next < len(blocks) && n.follows() {
+		if next := int(n.disk.state.Height) - 1; n.sound() && next < held && n.follows() {
 			if lag := w.now - max(blocks[next].At, wt.calmAt); measure(w, KeepsUp, lag, lagTimeouts*w.plan.RoundTimeout) {
 				w.violate(LeftBehind, "node %d has lacked block %d for %s; %s", n.index, next+1, lag, w.positions())
 			}

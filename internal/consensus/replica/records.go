@@ -195,17 +195,18 @@ func (r *Replica) addRecords(into *chain.Records, blockBytes int64) (work bool) 
 			into.Evidence, work = append(into.Evidence, w.record), work || w.work
 		}
 	}
-	// Statements that only ride along leave waiting transactions half of what late votes do.
-	var forTxs int64
+	// Statements that only ride along leave room for the late votes, and half of the rest
+	// to waiting transactions.
+	reserved := chain.LateVoteBytes * int64(len(r.records.late))
 	if r.pool.Len() > 0 {
-		forTxs = (room + chain.LateVoteBytes*int64(len(r.records.late))) / 2
+		reserved = (room + reserved) / 2
 	}
 	// A different member goes first at each height, so that none is crowded out.
 	signers, stated := sortedKeys(r.records.statements), 0
 	for i := range signers {
 		for _, w := range r.records.statements[signers[(i+int(s.Height%chain.Height(len(signers))))%len(signers)]] {
 			size := w.record.Size()
-			crowds := !w.work && room-int64(size) < forTxs
+			crowds := !w.work && room-int64(size) < reserved
 			if _, err := s.CheckStatement(&w.record, into.Statements); err != nil || crowds ||
 				len(into.Statements) == chain.MaxStatements || stated+size > chain.MaxStatementBytes || !take(size) {
 				break // a later one would make this one stale
