@@ -61,7 +61,7 @@ func withstands(t *testing.T, seed int64, runs int) {
 func TestEveryProtocolWithstandsASiege(t *testing.T) {
 	runs := 50
 	if testing.Short() {
-		runs = 8
+		runs = 20
 	}
 	withstands(t, 1, runs)
 }
