@@ -164,4 +164,7 @@ func (a *App) refuse(call string, height chain.Height, format string, args ...an
 	return a.fail(&Error{call, height, fmt.Errorf(format, args...)})
 }
 
+// Committed is the last height that the application is known to have committed.
+func (a *App) Committed() chain.Height { return a.height() }
+
 func (a *App) height() chain.Height { return chain.Height(a.committed.Load()) }

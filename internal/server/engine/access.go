@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/http/pprof"
 
-	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/server/home"
 	"github.com/renown-bft/renown/internal/server/rpc"
 )
@@ -35,10 +34,7 @@ func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
 		return rpc.Config{}, err
 	}
 	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.order, e.app, e.store, e.index, e.log
-	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, chain.Member{Key: e.self}.Label(), o.Version, peerAddress
-	if roster := e.directory.Load().roster; roster.Knows(roster.Find(e.self)) {
-		config.Moniker = roster[roster.Find(e.self)].Label()
-	}
+	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, labelIn(e.directory.Load().roster, e.self), o.Version, peerAddress
 	if e.home.Config.RPC.Pprof {
 		profiles := http.NewServeMux()
 		profiles.HandleFunc("/debug/pprof/", pprof.Index)

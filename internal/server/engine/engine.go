@@ -88,6 +88,7 @@ type Engine struct {
 
 	directory atomic.Pointer[directory]
 	published atomic.Pointer[published]
+	startup   startup
 	links     *links
 	gauges    gauges
 	fates     fates

@@ -30,6 +30,8 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 	case cfg.Join.TrustHeight == 0:
 		return nil
 	}
+	e.startup.hush()
+	defer e.reportStart(o, clients)
 	lentPeers, lentClients := lend(peers), lend(clients)
 	defer func() { err = errors.Join(err, lentPeers.reclaim(), lentClients.reclaim()) }()
 	links, err := p2p.New(p2p.Config{Signer: key, Genesis: e.home.Chain.Domain.Genesis, Listener: lentPeers, Advertise: cfg.P2P.Advertise, Logger: e.log})

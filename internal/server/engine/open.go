@@ -48,24 +48,29 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 		return nil, err
 	}
 	e.address = clients.Addr().String()
+	e.startup.begin("opening signed/ and data/", nil)
+	e.reportStart(o, clients)
+	defer func() { e.startup.hush() }()
 
 	e.store, err = store.Open(store.Options{FS: o.FS, Home: e.home.Dir, Chain: e.home.Chain, Key: e.self, WindowTxs: cfg.Mempool.ReplayWindow})
 	if err != nil {
 		return nil, err
 	}
 	e.closers = append(e.closers, e.store.Close)
+	e.startup.begin("waiting for the app", nil)
 	if err := e.openApp(ctx, o); err != nil {
 		return nil, err
 	}
 	if err := e.join(ctx, o, key, peers, clients); err != nil {
 		return nil, err
 	}
+	e.beginReplay()
 	from, err := e.resume(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if cfg.Index {
-		if e.index, err = index.Open(ctx, e.store); err != nil {
+		if e.index, err = index.OpenReporting(ctx, e.store, e.beginIndexing()); err != nil {
 			return nil, err
 		}
 		e.closers = append(e.closers, e.index.Close)

@@ -59,13 +59,18 @@ func (p progress) encode() []byte {
 // Open opens the index of a writable store, and adds every block that has its
 // reply. If the context ends first, what was done is kept.
 func Open(ctx context.Context, s *store.Store) (*Index, error) {
+	return OpenReporting(ctx, s, func(chain.Height) {})
+}
+
+// OpenReporting is Open, and reports each height as it comes to it.
+func OpenReporting(ctx context.Context, s *store.Store, report func(chain.Height)) (*Index, error) {
 	db, err := disk.OpenDB(s.FS(), s.Path("index"), disk.DBOptions{Version: version, Unlogged: true, MemoryTables: 8 << 20})
 	if err != nil {
 		return nil, disk.Explain(s.Home(), err)
 	}
 	x := &Index{store: s, db: db, maxWork: MaxWork}
 	if err = x.readProgress(); err == nil {
-		err = x.catchUp(ctx, s.Executed())
+		err = x.catchUp(ctx, s.Executed(), report)
 	}
 	if err != nil {
 		_ = x.Close() // the first error is the one to report
@@ -110,13 +115,13 @@ func (x *Index) Add(h chain.Height, txs []chain.Hash, reply *abci.ResponseFinali
 	if h <= x.progress.height {
 		return nil
 	}
-	if err := x.catchUp(context.Background(), h-1); err != nil {
+	if err := x.catchUp(context.Background(), h-1, func(chain.Height) {}); err != nil {
 		return err
 	}
 	return x.add(h, txs, reply)
 }
 
-func (x *Index) catchUp(ctx context.Context, to chain.Height) error {
+func (x *Index) catchUp(ctx context.Context, to chain.Height, report func(chain.Height)) error {
 	for {
 		h := max(x.progress.height+1, x.store.Base())
 		if h > to {
@@ -125,6 +130,7 @@ func (x *Index) catchUp(ctx context.Context, to chain.Height) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+		report(h)
 		txs, err := x.store.TxHashes(h)
 		var reply *abci.ResponseFinalizeBlock
 		if err == nil {
