@@ -20,17 +20,22 @@ const (
 )
 
 // Commit removes a final block's transactions and enters them in the window;
-// led says that this node built it.
+// led says that this node built it, and failed is as for Window.Add.
 //
 // A batch that the block seems to have left out gets a strike. From the second
 // on it pauses for as long as it has waited, which all nodes reckon about alike.
 // Commit returns what has been left out for so long that it is evicted.
-func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool) (evicted []chain.Hash) {
+func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool, failed ...int) (evicted []chain.Hash) {
 	height := block.Header.Height
-	p.window.Add(height, block.Txs.Hashes)
+	p.window.Add(height, block.Txs.Hashes, failed...)
 	moved := false
 	for i := range block.Txs.Hashes {
 		p.live.warm(block.Txs.Hashes, i)
+		if len(failed) > 0 && failed[0] == i {
+			if failed = failed[1:]; p.sentAgain(&block.Txs.Hashes[i], height) {
+				continue
+			}
+		}
 		moved = p.remove(&block.Txs.Hashes[i], height) || moved
 	}
 	var leftOut []*batch

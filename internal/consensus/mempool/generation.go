@@ -7,21 +7,32 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
-// generation maps transactions to the first block that held them. Nothing leaves
-// it singly, so its keys lie end to end and a slot holds only a position. That
-// takes under half the memory of a table.
+// generation maps transactions to their outcomes. Nothing leaves it singly, so its
+// keys lie end to end and a slot holds only a position. That takes under half the
+// memory of a table.
 type generation struct {
 	probe
-	at     []uint32 // by slot, the position in keys
-	keys   []fingerprint
+	at     []uint32      // by slot, the position in keys
+	keys   []fingerprint // zero where a later run has taken a key's place
+	failed []uint32      // positions in keys, ascending
 	blocks []blockEnd
 }
 
 // blockEnd is the position in keys after a block's last.
 type blockEnd struct {
-	height chain.Height
-	end    int
+	height   chain.Height
+	end      int
+	unjudged bool
 }
+
+// outcome is a transaction's first run that succeeded, or else its latest.
+type outcome struct {
+	height chain.Height
+	// With neither of these, it succeeded.
+	failed, unjudged bool
+}
+
+func (o outcome) succeeded() bool { return !o.failed && !o.unjudged }
 
 func newGeneration() *generation {
 	return &generation{probe: newProbe(), at: make([]uint32, minSlots)}
@@ -36,34 +47,52 @@ func (g *generation) locate(key fingerprint) (slot int, found bool) {
 	return slot, false
 }
 
-func (g *generation) find(tx *chain.Hash) (chain.Height, bool) {
+func (g *generation) find(tx *chain.Hash) (outcome, bool) {
 	slot, found := g.locate(fingerprintOf(tx))
 	if !found {
-		return 0, false
+		return outcome{}, false
 	}
-	i, _ := slices.BinarySearchFunc(g.blocks, int(g.at[slot])+1, func(b blockEnd, end int) int { return cmp.Compare(b.end, end) })
-	return g.blocks[i].height, true
+	return g.outcome(g.at[slot]), true
 }
 
-func (g *generation) add(height chain.Height, txs []chain.Hash) {
-	before := len(g.keys)
+func (g *generation) outcome(at uint32) outcome {
+	i, _ := slices.BinarySearchFunc(g.blocks, int(at)+1, func(b blockEnd, end int) int { return cmp.Compare(b.end, end) })
+	_, failed := slices.BinarySearch(g.failed, at)
+	return outcome{g.blocks[i].height, failed, g.blocks[i].unjudged}
+}
+
+func (g *generation) add(height chain.Height, txs []chain.Hash, failed []int, unjudged bool) {
+	before, last := len(g.keys), len(g.blocks)
 	g.reserve(before + len(txs))
+	g.blocks = append(g.blocks, blockEnd{height, before + len(txs), unjudged})
 	for i := range txs {
 		g.warm(txs, i)
 		key := fingerprintOf(&txs[i])
-		if slot, found := g.locate(key); !found {
-			g.tags[slot], g.at[slot], g.keys = key.tag(), uint32(len(g.keys)), append(g.keys, key)
+		fails := len(failed) > 0 && failed[0] == i
+		if fails {
+			failed = failed[1:]
 		}
+		slot, found := g.locate(key)
+		if found {
+			if g.outcome(g.at[slot]).succeeded() {
+				continue
+			}
+			g.keys[g.at[slot]] = fingerprint{}
+		}
+		if fails {
+			g.failed = append(g.failed, uint32(len(g.keys)))
+		}
+		g.tags[slot], g.at[slot], g.keys = key.tag(), uint32(len(g.keys)), append(g.keys, key)
 	}
-	if len(g.keys) > before {
-		g.blocks = append(g.blocks, blockEnd{height, len(g.keys)})
+	if g.blocks[last].end = len(g.keys); len(g.keys) == before {
+		g.blocks = g.blocks[:last]
 	}
 }
 
 // clear empties the generation, and makes room for as many as are expected.
 func (g *generation) clear(expected int) {
 	clear(g.tags)
-	g.keys, g.blocks = g.keys[:0], g.blocks[:0]
+	g.keys, g.failed, g.blocks = g.keys[:0], g.failed[:0], g.blocks[:0]
 	g.reserve(expected)
 }
 
@@ -78,7 +107,9 @@ func (g *generation) reserve(count int) {
 	}
 	g.tags, g.at, g.keys = make([]uint8, size), make([]uint32, size), slices.Grow(g.keys, size/2-len(g.keys))
 	for i, key := range g.keys {
-		slot := g.vacancy(key)
-		g.tags[slot], g.at[slot] = key.tag(), uint32(i)
+		if key != (fingerprint{}) {
+			slot := g.vacancy(key)
+			g.tags[slot], g.at[slot] = key.tag(), uint32(i)
+		}
 	}
 }

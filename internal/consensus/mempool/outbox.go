@@ -36,15 +36,19 @@ func (o *outbox) at(seq message.BatchSeq) message.Stream {
 // Vet says why Submit would refuse each transaction, or nil, so that the
 // application is asked only about the rest. Once one finds no room, so do all
 // that follow, which keeps their order.
-func (p *Pool) Vet(txs chain.Txs) []error {
+func (p *Pool) Vet(txs chain.Txs) []error { return p.VetRepeats(txs, nil) }
+
+// VetRepeats is Vet for a client that may know that transaction i failed at a
+// height, and so may send it again. No block may be committed before the Submit.
+func (p *Pool) VetRepeats(txs chain.Txs, knowsFailed func(i int, at chain.Height) bool) []error {
 	refusals := make([]error, txs.Len())
 	room := p.room(p.own.bytes) - batchOverhead
 	for i := range txs.Hashes {
 		p.warm(txs.Hashes, i)
-		if _, done := p.window.find(&txs.Hashes[i]); done {
-			refusals[i] = ErrCommitted
-		} else if p.Pending(txs.Hashes[i]) {
+		if p.Pending(txs.Hashes[i]) {
 			refusals[i] = ErrPending
+		} else if ran, done := p.window.find(&txs.Hashes[i]); done && (ran.succeeded() || knowsFailed == nil || !knowsFailed(i, ran.height)) {
+			refusals[i] = ErrCommitted
 		} else if room -= int64(len(txs.Data[i])) + txOverhead; room < 0 {
 			refusals[i] = ErrFull
 		}

@@ -58,6 +58,7 @@ type Pool struct {
 	window  *Window
 	queue   []*batch // taken, oldest first
 	bytes   int64
+	txBytes int64
 	readyAt time.Duration
 
 	named      map[chain.Hash]*batch
@@ -84,6 +85,8 @@ type batch struct {
 	size    int64
 	account *int64       // its origin's share of the pool; nil if it found no room
 	height  chain.Height // the last block that its origin checked it against
+	// vouched replaces height for each transaction, once they differ; see vouch.
+	vouched []chain.Height
 
 	from *stream // nil for a client's
 	run  message.Run
@@ -123,14 +126,21 @@ func (p *Pool) Len() int { return p.live.count }
 // Bytes is what counts against Limits.Bytes.
 func (p *Pool) Bytes() int64 { return p.bytes }
 
+// TxBytes sums the lengths of the pending transactions.
+func (p *Pool) TxBytes() int64 { return p.txBytes }
+
 // Pending reports whether a transaction waits for a block.
 func (p *Pool) Pending(tx chain.Hash) bool {
 	_, ok := p.live.get(&tx)
 	return ok
 }
 
-// Committed gives the height of a transaction within the replay window.
-func (p *Pool) Committed(tx chain.Hash) (chain.Height, bool) { return p.window.find(&tx) }
+// Committed gives the height of a transaction within the replay window: that of
+// its first run that succeeded, or else of its latest.
+func (p *Pool) Committed(tx chain.Hash) (chain.Height, bool) {
+	ran, ok := p.window.find(&tx)
+	return ran.height, ok
+}
 
 // List returns the oldest pending transactions, up to limit.
 func (p *Pool) List(limit int) chain.Txs {
@@ -181,11 +191,14 @@ func (p *Pool) take(b *batch, now time.Duration) {
 	for i := range b.txs.Hashes {
 		p.warm(b.txs.Hashes, i)
 		tx := &b.txs.Hashes[i]
-		if _, done := p.window.find(tx); done {
+		if ran, done := p.window.find(tx); done && !b.repeats(ran) {
 			b.committed++
 		} else if len(b.txs.Data[i]) <= p.limits.TxBytes && p.live.add(tx, place{b, i}) {
 			b.pending[i] = true
 			b.left, b.leftBytes = b.left+1, b.leftBytes+chain.TxSize(b.txs.Data[i])
+			p.txBytes += int64(len(b.txs.Data[i]))
+		} else if b.height > p.window.height {
+			p.vouch(tx, b.height)
 		}
 	}
 	if b.left == 0 {
@@ -218,6 +231,7 @@ func (p *Pool) remove(tx *chain.Hash, committedAt chain.Height) bool {
 		b.committed, b.movedAt = b.committed+1, committedAt
 	}
 	b.leftBytes -= chain.TxSize(b.txs.Data[at.index])
+	p.txBytes -= int64(len(b.txs.Data[at.index]))
 	b.pending[at.index] = false
 	if b.left--; b.left == 0 {
 		p.retire(b)
@@ -251,7 +265,7 @@ func (p *Pool) forget(b *batch) {
 	if p.named[b.name] == b {
 		delete(p.named, b.name)
 	}
-	b.txs, b.pending = chain.Txs{}, nil
+	b.txs, b.pending, b.vouched = chain.Txs{}, nil, nil
 }
 
 // tidy drops retired batches from the queues, and finds when there is work.

@@ -36,23 +36,29 @@ func TestTableAgreesWithAMap(t *testing.T) {
 
 func TestGenerationAgreesWithAMap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		got, want := newGeneration(), map[chain.Hash]chain.Height{}
+		got, want := newGeneration(), map[chain.Hash]outcome{}
 		for i, block := range rapid.SliceOfN(rapid.SliceOfN(rapid.Byte(), 0, 40), 1, 30).Draw(t, "blocks") {
 			if rapid.IntRange(0, 9).Draw(t, "clear") == 9 {
 				got.clear(len(block))
 				clear(want)
 			}
-			height, txs := chain.Height(i+1), make([]chain.Hash, len(block))
+			height, txs, unjudged := chain.Height(i+1), make([]chain.Hash, len(block)), rapid.IntRange(0, 4).Draw(t, "unjudged") == 4
+			var failed []int
 			for j, b := range block {
-				if txs[j] = chain.Sum([]byte{b}); want[txs[j]] == 0 {
-					want[txs[j]] = height
+				fails := !unjudged && rapid.Bool().Draw(t, "fails")
+				if fails {
+					failed = append(failed, j)
+				}
+				txs[j] = chain.Sum([]byte{b})
+				if earlier, ran := want[txs[j]]; !ran || !earlier.succeeded() {
+					want[txs[j]] = outcome{height, fails, unjudged}
 				}
 			}
-			got.add(height, txs)
+			got.add(height, txs, failed, unjudged)
 			for b := range 256 {
 				tx := chain.Sum([]byte{byte(b)})
-				if h, ok := got.find(&tx); h != want[tx] || ok != (h > 0) || len(got.keys) != len(want) {
-					t.Fatalf("after block %d, transaction %d is at %d, want %d", height, b, h, want[tx])
+				if ran, ok := got.find(&tx); ran != want[tx] || ok != (ran.height > 0) {
+					t.Fatalf("after block %d, transaction %d has %+v, want %+v", height, b, ran, want[tx])
 				}
 			}
 		}

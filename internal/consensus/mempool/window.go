@@ -18,22 +18,34 @@ func NewWindow(size int, from chain.Height) *Window {
 	return &Window{size: size, from: from, youngFrom: from, height: from - 1, young: newGeneration(), old: newGeneration()}
 }
 
-// Add records the transactions of the next block. Empty blocks may be left out.
-func (w *Window) Add(height chain.Height, txs []chain.Hash) {
+// Add records the transactions of the next block, with the places of those that
+// failed, in ascending order. Empty blocks may be left out.
+func (w *Window) Add(height chain.Height, txs []chain.Hash, failed ...int) {
+	w.add(height, txs, failed, false)
+}
+
+// AddUnjudged is Add for a block whose results are not at hand.
+func (w *Window) AddUnjudged(height chain.Height, txs []chain.Hash) { w.add(height, txs, nil, true) }
+
+func (w *Window) add(height chain.Height, txs []chain.Hash, failed []int, unjudged bool) {
 	if len(w.young.keys) >= w.size {
 		w.old.clear(len(w.young.keys))
 		w.young, w.old = w.old, w.young
 		w.from, w.youngFrom = w.youngFrom, height
 	}
-	w.young.add(height, txs)
+	w.young.add(height, txs, failed, unjudged)
 	w.height = height
 }
 
-func (w *Window) find(tx *chain.Hash) (chain.Height, bool) {
-	if h, ok := w.old.find(tx); ok {
-		return h, true
+func (w *Window) find(tx *chain.Hash) (outcome, bool) {
+	first, earlier := w.old.find(tx)
+	if earlier && first.succeeded() {
+		return first, true
 	}
-	return w.young.find(tx)
+	if later, ok := w.young.find(tx); ok {
+		return later, true
+	}
+	return first, earlier
 }
 
 // covers reports whether the window holds every block after the height.

@@ -82,7 +82,11 @@ type Verified struct {
 }
 
 // Executed answers Execute.
-type Executed struct{ Execution chain.Execution }
+type Executed struct {
+	Execution chain.Execution
+	// Failed are the places of the transactions that failed, in ascending order.
+	Failed []int
+}
 
 // Screened answers Screen with a verdict for each of its transactions.
 type Screened struct {

@@ -135,10 +135,10 @@ func (r *Replica) keepRecent(block *chain.Block) {
 	}
 }
 
-func (r *Replica) onExecuted(e chain.Execution) {
-	r.execution = e
+func (r *Replica) onExecuted(e Executed) {
+	r.execution = e.Execution
 	block := r.recent[len(r.recent)-1].Block
-	if evicted := r.pool.Commit(r.now.Elapsed, block, block.Header.Leader == r.peers.self); len(evicted) > 0 {
+	if evicted := r.pool.Commit(r.now.Elapsed, block, block.Header.Leader == r.peers.self, e.Failed...); len(evicted) > 0 {
 		r.emit(Evicted{Txs: evicted})
 	}
 	// While the next block is at hand, a recheck would be outdated at once, and

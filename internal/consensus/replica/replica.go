@@ -135,7 +135,7 @@ func (r *Replica) Step(now Clock, event Event) []Effect {
 	case Verified:
 		r.onVerified(e)
 	case Executed:
-		r.onExecuted(e.Execution)
+		r.onExecuted(e)
 	}
 	return r.advance()
 }

@@ -35,9 +35,11 @@ func (r *Replica) View() View {
 type Pending interface {
 	Len() int
 	Bytes() int64
+	TxBytes() int64
 	Pending(chain.Hash) bool
 	Committed(chain.Hash) (chain.Height, bool)
 	List(limit int) chain.Txs
+	VetRepeats(txs chain.Txs, knowsFailed func(i int, at chain.Height) bool) []error
 }
 
 // Mempool gives a read-only view of the pending transactions.

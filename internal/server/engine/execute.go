@@ -112,7 +112,7 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 	if retain > e.store.Base() {
 		e.pruneBelow(retain)
 	}
-	e.tell(replica.Executed{Execution: outcome.Execution})
+	e.tell(replica.Executed{Execution: outcome.Execution, Failed: failedIn(outcome.Reply)})
 	if job := e.recheck; job != nil {
 		e.recheck = nil
 		e.wake()

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"sync"
 
@@ -78,24 +79,20 @@ func (e *Engine) evicted(txs []chain.Hash) {
 
 // Fate says what the node remembers of a transaction, the index aside.
 func (e *Engine) Fate(_ context.Context, tx chain.Hash) (rpc.Fate, error) {
-	// A client that holds a receipt must not be told "pending", although the
-	// mempool hears of a block a moment after the client does.
-	if last := e.published.Load(); last.block != nil {
-		for i := range last.block.Txs.Hashes {
-			if last.block.Txs.Hashes[i] == tx {
-				return rpc.Fate{State: api.Committed, Height: last.block.Header.Height}, nil
-			}
-		}
-	}
+	last := e.published.Load().block
 	e.mu.Lock()
 	height, committed := e.replica.Mempool().Committed(tx)
 	pending := e.replica.Mempool().Pending(tx)
 	e.mu.Unlock()
 	switch {
-	case committed:
-		return rpc.Fate{State: api.Committed, Height: height}, nil
+	// A client that holds a receipt must not be told "pending", although the
+	// mempool hears of a block a moment after the client does.
+	case last != nil && height < last.Header.Height && (pending || !committed) && slices.Contains(last.Txs.Hashes, tx):
+		return rpc.Fate{State: api.Committed, Height: last.Header.Height}, nil
 	case pending:
 		return rpc.Fate{State: api.Pending}, nil
+	case committed:
+		return rpc.Fate{State: api.Committed, Height: height}, nil
 	}
 	return e.fates.find(tx), nil
 }

@@ -46,10 +46,7 @@ func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
 	if err != nil {
 		return replica.Resume{}, err
 	}
-	from.Certificate, from.Window = meta.Certificate, mempool.NewWindow(size, window.From)
-	for _, b := range window.Blocks {
-		from.Window.Add(b.Height, b.Txs)
-	}
+	from.Certificate, from.Window = meta.Certificate, e.judge(window, size)
 	from.Window.Add(last, nil)
 	return from, nil
 }

@@ -24,6 +24,7 @@ type published struct {
 type gauges struct {
 	height, round            atomic.Int64
 	mempoolTxs, mempoolBytes atomic.Int64
+	mempoolTxBytes           atomic.Int64
 	catchingUp               atomic.Bool
 	rules                    atomic.Pointer[replica.RulesView]
 	oldestEvidence           atomic.Int64 // see noteExpiry
@@ -42,6 +43,7 @@ func (e *Engine) observe(now replica.Clock) {
 	g.catchingUp.Store(view.CatchingUp)
 	g.mempoolTxs.Store(int64(pool.Len()))
 	g.mempoolBytes.Store(pool.Bytes())
+	g.mempoolTxBytes.Store(pool.TxBytes())
 }
 
 // Status is a snapshot for clients.
@@ -51,6 +53,7 @@ func (e *Engine) Status() rpc.Status {
 		State: now.state, Execution: now.execution, CatchingUp: g.catchingUp.Load(),
 		MempoolTxs: int(g.mempoolTxs.Load()), MempoolBytes: g.mempoolBytes.Load(), NotReady: e.ready(),
 	}
+	s.MempoolTxBytes = g.mempoolTxBytes.Load()
 	if v := g.rules.Load(); v != nil {
 		s.Consented, s.Outdated = v.Consented, v.Outdated
 	}

@@ -22,7 +22,7 @@ func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, er
 	defer e.gate.unlock()
 	now := e.published.Load()
 	params := now.state.ParamsWith(now.execution.Updates)
-	admissions := e.vet(txs, params.BlockBytes()-chain.RequiredBytes(len(now.state.Members)))
+	admissions := e.vet(ctx, txs, params.BlockBytes()-chain.RequiredBytes(len(now.state.Members)))
 
 	fresh := keep(txs, admissions)
 	replies, err := e.app.CheckTxs(fresh.Data, false)
@@ -58,11 +58,12 @@ func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, er
 }
 
 // vet refuses what need not trouble the application.
-func (e *Engine) vet(txs chain.Txs, maxBytes int64) []rpc.Admission {
+func (e *Engine) vet(ctx context.Context, txs chain.Txs, maxBytes int64) []rpc.Admission {
 	admissions := make([]rpc.Admission, txs.Len())
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	for i, refusal := range e.replica.Vet(txs) {
+	knowsFailed := func(i int, at chain.Height) bool { return rpc.KnowsFailed(ctx, txs.Hashes[i], at) }
+	for i, refusal := range e.replica.Mempool().VetRepeats(txs, knowsFailed) {
 		a := &admissions[i]
 		switch size := chain.TxSize(txs.Data[i]); {
 		case refusal == nil && size > maxBytes:

@@ -232,25 +232,3 @@ func (w *writer) prefix(t tag) []byte {
 	}
 	return prefix
 }
-
-// Find gives the first kept place of a transaction.
-func (x *Index) Find(hash chain.Hash) (at Position, found bool, err error) {
-	prefix := append([]byte{txKind}, hash[:hashPrefix]...)
-	from := appendPlace(slices.Clip(prefix), atHeight(x.store.Base()))
-	var failed error
-	err = x.db.View(from, endOf(prefix), func(it *pebble.Iterator) error {
-		for ok := it.First(); ok && !found && failed == nil; ok = it.Next() {
-			at = placeOf(it.Key()).Position
-			txs, err := x.store.TxHashes(at.Height)
-			if !errors.Is(err, store.ErrPruned) && !errors.Is(err, store.ErrNotStored) {
-				failed = err
-			}
-			found = at.Index < len(txs) && txs[at.Index] == hash
-		}
-		return nil
-	})
-	if err = cmp.Or(failed, x.explain(err)); err != nil || !found {
-		return Position{}, false, err
-	}
-	return at, true, nil
-}

@@ -22,6 +22,7 @@ type Engine interface {
 	// Submit offers transactions in order, and answers for each. It may keep
 	// txs, whose bytes share one allocation: if it takes only a small part, it
 	// should copy that. After an error, any of them may have been taken.
+	// One that failed in its block is taken again if KnowsFailed says so.
 	Submit(ctx context.Context, txs chain.Txs) ([]Admission, error)
 	// Fate says what the node remembers of a transaction, the index aside.
 	Fate(ctx context.Context, tx chain.Hash) (Fate, error)
@@ -50,9 +51,10 @@ type Status struct {
 	CatchingUp bool
 	// Peers are those with a live link.
 	Peers []Peer
-	// MempoolTxs and MempoolBytes measure the pending transactions.
-	MempoolTxs   int
-	MempoolBytes int64
+	// MempoolTxs and MempoolBytes measure the pending transactions, and
+	// MempoolTxBytes does so without their bookkeeping.
+	MempoolTxs                   int
+	MempoolBytes, MempoolTxBytes int64
 	// Consented are the members known to consent to the chain's next rules, and
 	// Outdated those whose build lacks the newest. Either may be ahead of State's roster.
 	Consented, Outdated []chain.MemberID

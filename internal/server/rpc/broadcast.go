@@ -53,7 +53,7 @@ func (x *exchange) broadcast(calls []jsonrpc.Call) {
 	var admissions []Admission
 	var err error
 	if txs.Len() > 0 {
-		admissions, err = x.cfg.Engine.Submit(x.ctx, txs)
+		admissions, err = x.cfg.Engine.Submit(context.WithValue(x.ctx, senderKey{}, x), txs)
 	}
 	next := 0
 	for i := range calls {
@@ -132,7 +132,7 @@ func refusal(tx chain.Hash, a *Admission) error {
 	case errors.Is(a.Refusal, mempool.ErrPending):
 		return jsonrpc.Errorf(api.StillPending, "tx already exists in cache: transaction %s is pending; no need to retry", tx)
 	case errors.Is(a.Refusal, mempool.ErrCommitted):
-		return jsonrpc.Errorf(api.AlreadyCommitted, "tx already exists in cache: transaction %s was committed at height %d; do not retry", tx, a.Height)
+		return jsonrpc.Errorf(api.AlreadyCommitted, "tx already exists in cache: transaction %s was committed at height %d; do not retry, unless tx_status shows that it failed", tx, a.Height)
 	}
 	if _, worded := errors.AsType[*api.Error](a.Refusal); worded {
 		return a.Refusal
@@ -232,6 +232,7 @@ func (x *exchange) receipt(tx chain.Hash, check *abci.ResponseCheckTx, r receipt
 		return resultLost(tx, r.height, x.outOfMemory())
 	}
 	comet.Receipt(&x.out, &tx, check, r.result, r.height)
+	x.tell(tx, r.height, r.result)
 	return nil
 }
 

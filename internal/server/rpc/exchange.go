@@ -28,6 +28,9 @@ type exchange struct {
 	failure error
 	// commitBy ends the wait of every broadcast_tx_commit in the request.
 	commitBy time.Time
+	// arrived is when the request came, and shown are the failures in its reply.
+	arrived moment
+	shown   []shown
 	// id and args are those of the call being answered.
 	id   []byte
 	args jsonrpc.Args
@@ -48,6 +51,7 @@ const pooledBytes = 256 << 10
 func (s *Server) newExchange(conn *quota.Conn) *exchange {
 	x := exchanges.Get().(*exchange)
 	x.Server, x.conn, x.claim = s, conn, s.memory.Claim(conn)
+	x.arrived = s.told.now()
 	x.hold()
 	return x
 }
@@ -86,6 +90,7 @@ func interrupted(ctx context.Context) error {
 
 // answerAll answers the calls in their order.
 func (x *exchange) answerAll(ctx context.Context) {
+	defer x.deliver(ctx)
 	ctx, cancel := context.WithTimeout(ctx, x.limits.CommitWait+x.limits.Timeout)
 	defer cancel()
 	x.ctx = ctx
@@ -120,9 +125,10 @@ func (x *exchange) begin(c *jsonrpc.Call) (start int) {
 func (x *exchange) end(c *jsonrpc.Call, start int, err error) {
 	switch {
 	case c.ID == nil:
-		x.out.B = x.out.B[:start]
+		x.discard(start)
 	case err != nil:
-		x.out.B, x.failure = x.out.B[:start], err
+		x.discard(start)
+		x.failure = err
 		x.out.Error(c.ID, err)
 	default:
 		x.out.End()

@@ -48,8 +48,8 @@ type node struct {
 	fates       map[chain.Hash]Fate
 	submissions []int
 	full        bool
-	// submitted runs at the end of Submit.
-	submitted func()
+	// submitting runs at the start of Submit, and submitted at its end.
+	submitting, submitted func()
 	// absent signs nothing, and evidence and updates go into the next block.
 	absent   chain.MemberID
 	evidence []chain.Evidence
@@ -144,7 +144,7 @@ func (n *node) with(f func()) {
 
 func (n *node) Status() (s Status) {
 	n.with(func() {
-		s, s.MempoolTxs, s.MempoolBytes = n.status, len(n.pending), int64(len(slices.Concat(n.pending...)))
+		s, s.MempoolTxs, s.MempoolTxBytes = n.status, len(n.pending), int64(len(slices.Concat(n.pending...)))
 	})
 	return s
 }
@@ -154,9 +154,12 @@ func (n *node) Submit(ctx context.Context, txs chain.Txs) ([]Admission, error) {
 	var then func()
 	n.with(func() {
 		n.submissions, then = append(n.submissions, txs.Len()), n.submitted
+		if n.submitting != nil {
+			n.submitting()
+		}
 		for i, tx := range txs.Data {
 			switch a, fate := &admissions[i], n.fates[txs.Hashes[i]]; {
-			case fate.State == api.Committed:
+			case fate.State == api.Committed && !KnowsFailed(ctx, txs.Hashes[i], fate.Height):
 				a.Refusal, a.Height = mempool.ErrCommitted, fate.Height
 			case fate.State == api.Pending:
 				a.Refusal = mempool.ErrPending
@@ -210,9 +213,12 @@ func event(kind, key, value string) []abci.Event {
 	return []abci.Event{{Type: kind, Attributes: []abci.EventAttribute{{Key: key, Value: value, Index: true}}}}
 }
 
-// resultOf is the application's result for a transaction "key=value".
+// resultOf is the application's result for a transaction "key=value", which fails if the key is "fails".
 func resultOf(tx string, h chain.Height) *abci.ExecTxResult {
 	key, _, _ := strings.Cut(tx, "=")
+	if key == "fails" {
+		return &abci.ExecTxResult{Code: 5}
+	}
 	return &abci.ExecTxResult{Data: []byte{1}, Log: fmt.Sprint("ran at ", h), Info: "i", GasWanted: 2, GasUsed: 1 << 60, Codespace: "c",
 		Events: event("app", "key", strings.ToValidUTF8(key[:min(len(key), 32)], "?"))}
 }

@@ -46,7 +46,7 @@ func (x *exchange) mempoolSize(listed int) {
 	}
 	w.Key("n_txs").Int(int64(listed))
 	w.Key("total").Int(int64(st.MempoolTxs))
-	w.Key("total_bytes").Int(st.MempoolBytes)
+	w.Key("total_bytes").Int(st.MempoolTxBytes)
 	w.End()
 }
 
@@ -65,6 +65,7 @@ func (x *exchange) txStatus(args *jsonrpc.Args) error {
 		status.Height = fate.Height
 		if r, err := x.resultAt(tx, fate.Height); err == nil {
 			status.Result = &api.TxResult{Code: r.GetCode(), Codespace: r.GetCodespace(), Log: r.GetLog()}
+			x.tell(tx, fate.Height, r)
 		} else {
 			status.Note = "its result is not at hand: " + err.Error()
 		}

@@ -40,10 +40,11 @@ func (x *exchange) tx(args *jsonrpc.Args) error {
 	if !found {
 		return fmt.Errorf("tx (%s) not found; tx_status says whether it is pending", hash)
 	}
-	return x.writeTx(at, prove)
+	return x.writeTx(at, prove, true)
 }
 
-func (x *exchange) writeTx(at index.Position, prove bool) error {
+// writeTx is told whether the client named the transaction.
+func (x *exchange) writeTx(at index.Position, prove, named bool) error {
 	e, err := x.history.executed(at.Height)
 	if err != nil {
 		return err
@@ -56,25 +57,28 @@ func (x *exchange) writeTx(at index.Position, prove bool) error {
 		leaves = e.Block.Txs.Leaves()
 	}
 	comet.Tx(&x.out, e.Block, at.Index, e.Reply.TxResults[at.Index], leaves)
+	if named {
+		x.tell(e.Block.Txs.Hashes[at.Index], at.Height, e.Reply.TxResults[at.Index])
+	}
 	return nil
 }
 
 func (x *exchange) txSearch(args *jsonrpc.Args) error {
 	prove := args.Bool("prove")
-	return search(x, args, "txs", "asc", x.cfg.Index.Txs, func(at index.Position) error { return x.writeTx(at, prove) })
+	return search(x, args, "txs", "asc", x.cfg.Index.Txs, func(at index.Position, q *query.Query) error { return x.writeTx(at, prove, namesTx(q)) })
 }
 
 func (x *exchange) blockSearch(args *jsonrpc.Args) error {
-	return search(x, args, "blocks", "desc", x.cfg.Index.Blocks, x.writeBlock)
+	return search(x, args, "blocks", "desc", x.cfg.Index.Blocks, func(h chain.Height, _ *query.Query) error { return x.writeBlock(h) })
 }
 
 // search writes a page of matches under the key. The order is the default one.
-func search[T any](x *exchange, args *jsonrpc.Args, key, order string, find func(context.Context, index.Search) ([]T, int, error), write func(T) error) error {
+func search[T any](x *exchange, args *jsonrpc.Args, key, order string, find func(context.Context, index.Search) ([]T, int, error), write func(T, *query.Query) error) error {
 	p := pageArgs(args)
 	if given := args.String("order_by"); given != "" {
 		order = strings.ToLower(given)
 	}
-	text, _, err := queryArg(args)
+	text, q, err := queryArg(args)
 	switch {
 	case x.cfg.Index == nil:
 		return errNoIndex
@@ -108,7 +112,7 @@ func search[T any](x *exchange, args *jsonrpc.Args, key, order string, find func
 		if i > 0 && x.full() {
 			return fmt.Errorf("the reply has reached the limit of %d bytes after %d results: lower per_page", x.limits.ReplyBytes, i)
 		}
-		if err := write(match); err != nil {
+		if err := write(match, q); err != nil {
 			return err
 		}
 	}

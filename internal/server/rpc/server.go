@@ -64,6 +64,7 @@ type Server struct {
 	history *history
 	format  *comet.Format
 	waiters waiters
+	told    told
 	feed    feed
 	genesis func() genesisDoc
 

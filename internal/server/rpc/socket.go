@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/websocket"
@@ -26,6 +27,8 @@ type socket struct {
 	// sending is held to write a message.
 	sending sync.Mutex
 	running sync.WaitGroup
+	// left is set once the client has gone.
+	left atomic.Bool
 
 	// subscriptions, by query, and those yet to start belong to the goroutine that answers.
 	subscriptions map[string]*subscription
@@ -77,6 +80,7 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota
 		k.answer(inbox)
 	})
 	k.read(inbox)
+	k.left.Store(true)
 	conn.Close()
 	// What the client sent before it left is still submitted, but not waited for.
 	defer time.AfterFunc(stopGrace, cancel).Stop()
@@ -100,7 +104,8 @@ func (k *socket) ping() {
 
 // message is one of the client's.
 type message struct {
-	body []byte
+	body    []byte
+	arrived moment
 	// fault says why it has no body.
 	fault error
 	// answered is closed once it is, if the reader waits for that.
@@ -126,9 +131,9 @@ func (k *socket) read(inbox chan<- message) {
 		case err != nil:
 			inbox <- message{fault: err}
 		case len(x.in) <= readAheadBytes:
-			inbox <- message{body: bytes.Clone(x.in)}
+			inbox <- message{body: bytes.Clone(x.in), arrived: x.arrived}
 		default:
-			m := message{body: x.in, answered: make(chan struct{})}
+			m := message{body: x.in, arrived: x.arrived, answered: make(chan struct{})}
 			inbox <- m
 			<-m.answered
 		}
@@ -172,6 +177,7 @@ func (k *socket) answer(inbox <-chan message) {
 // reports whether it is a single broadcast that waits for no block.
 func (x *exchange) include(m *message) (quick bool) {
 	if m.fault == nil {
+		x.arrived = min(x.arrived, m.arrived)
 		m.batch, m.fault = x.parser.Parse(m.body, x.limits.BatchCalls)
 	}
 	if m.fault != nil {

@@ -50,10 +50,11 @@ func (f *feed) advance() {
 // a slow client holds one piece of them at most, and any height can be the start.
 type subscription struct {
 	*socket
-	ctx    context.Context
-	cancel context.CancelFunc
-	id     []byte
-	filter *comet.Filter
+	ctx     context.Context
+	cancel  context.CancelFunc
+	id      []byte
+	filter  *comet.Filter
+	namesTx bool
 	// height and event are the next to send.
 	height chain.Height
 	event  int
@@ -91,7 +92,7 @@ func (x *exchange) subscribe(args *jsonrpc.Args) error {
 	case from < x.cfg.Store.Base():
 		return x.history.held(from)
 	}
-	sub := &subscription{socket: k, id: bytes.Clone(x.id), filter: filter, height: from}
+	sub := &subscription{socket: k, id: bytes.Clone(x.id), filter: filter, namesTx: namesTx(q), height: from}
 	sub.ctx, sub.cancel = context.WithCancel(k.ctx)
 	// It starts once this reply has left, so that no event comes before it.
 	k.subscriptions[q.String()], k.starting = sub, append(k.starting, sub)
@@ -172,6 +173,8 @@ func (sub *subscription) sendPiece() error {
 		return err
 	}
 	x.claim.Wait()
+	x.socket = sub.socket
+	x.deliver(sub.ctx)
 	start := 0
 	for _, end := range x.ends {
 		began := time.Now()
@@ -206,6 +209,9 @@ func (sub *subscription) render(x *exchange) (last bool, err error) {
 		}
 		if matched {
 			x.ends = append(x.ends, len(x.out.B))
+			if i, ok := events.Tx(sub.event); ok && sub.namesTx {
+				x.tell(c.Block.Txs.Hashes[i], sub.height, c.Reply.TxResults[i])
+			}
 		}
 	}
 	if !x.hold() && len(x.out.B) > smallBytes {

@@ -88,6 +88,12 @@ func (e *Events) at(i int) (string, int) {
 	return newValidators, 0
 }
 
+// Tx gives the place in the block of event i's transaction, if it is about one.
+func (e *Events) Tx(i int) (int, bool) {
+	kind, n := e.at(i)
+	return n, kind == newTx
+}
+
 // Write writes event i as a reply with the id, if the filter matches it.
 func (e *Events) Write(w *jsonrpc.Writer, id []byte, i int, f *Filter) (matched bool, err error) {
 	kind, n := e.at(i)
