@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"time"
+
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/message"
 )
@@ -62,6 +64,11 @@ func (r *Replica) askBearings() {
 func (r *Replica) takeSeat() {
 	h, promised := r.height, r.kept.Promise().Height
 	if h.signs || !r.located() || !h.lineup.Voters.Has(r.peers.self) || promised > r.state.Height {
+		return
+	}
+	if wait := r.cfg.StartAt.Sub(r.now.Wall); wait > 0 && r.state.First() {
+		// The wall clock may jump meanwhile, which the next heartbeat finds.
+		r.after(startTimer, min(wait, time.Hour))
 		return
 	}
 	h.signs = true

@@ -50,6 +50,7 @@ func newCatchUp() catchUp {
 
 // claim notes that a peer says it is deciding a height.
 func (r *Replica) claim(peer chain.MemberID, h chain.Height) {
+	r.hearWord(peer, h)
 	c := &r.sync
 	if h <= r.lacking() || peer == r.peers.self {
 		return

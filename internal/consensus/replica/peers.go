@@ -75,6 +75,7 @@ func (r *Replica) onLinkUp(peer chain.MemberID) {
 func (r *Replica) onLinkDown(peer chain.MemberID) {
 	delete(r.peers.linked, peer)
 	r.sync.doubt(peer)
+	r.forgetWord(peer)
 	if !r.state.Members.Has(peer) {
 		r.regroup()
 	}

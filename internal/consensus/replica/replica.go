@@ -28,6 +28,8 @@ type Config struct {
 	// work; 0 for ever.
 	EmptyBlocks time.Duration
 	Mempool     mempool.Limits
+	// StartAt is the wall time before which this node signs nothing for the first block.
+	StartAt chain.Time
 	// Run must differ between starts of the node.
 	Run message.Run
 	// Seed is the private randomness of the protocol's agent.
@@ -82,6 +84,7 @@ type Replica struct {
 	sync       catchUp
 	proven     proven
 	bearings   bearings
+	level      level
 	patience   patience
 	agent      protocol.Agent
 }
@@ -95,6 +98,7 @@ func New(cfg Config, from Resume) *Replica {
 		pool:  mempool.New(cfg.Mempool, cfg.Run, from.Window),
 		peers: newPeers(), records: newRecords(), adoption: newAdoption(), future: newFuture(), sync: newCatchUp(), timers: newTimers(),
 	}
+	r.level = level{is: from.Newborn, words: map[chain.MemberID]chain.Height{}}
 	if !from.Newborn {
 		r.bearings = bearings{}
 	}
@@ -186,6 +190,7 @@ func (r *Replica) advance() []Effect {
 	if !r.halted {
 		r.catchUp()
 		r.watchWork()
+		r.gaugeLevel()
 	}
 	return r.effects
 }

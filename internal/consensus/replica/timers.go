@@ -18,6 +18,7 @@ const (
 	fallBackTimer
 	timeoutTimer
 	// Of one height.
+	startTimer
 	workTimer
 	fetchTimer
 	// Of the replica.

@@ -17,6 +17,17 @@ type View struct {
 	Idle bool
 	// CatchingUp rests on final blocks, never on what a peer claims.
 	CatchingUp bool
+	// Level says that the node has lately had every block that it knew the chain to
+	// have, after a quorum's word. While it is not, ChainHeight is the highest known to be open.
+	Level       bool
+	ChainHeight chain.Height
+	// Waiting says that a block is being executed, or is owed: this voter times a round
+	// for work of its own, or an honest voter has said that it waits.
+	Waiting bool
+	// VotesFrom is the later height before which a member's disk lets it sign nothing, or 0.
+	// Abstains says that it has promised nothing there, so its operator set the height.
+	VotesFrom chain.Height
+	Abstains  bool
 	// Buffered is roughly the bytes of messages and blocks held for later heights.
 	Buffered int64
 }
@@ -24,9 +35,14 @@ type View struct {
 // View reports the replica's position.
 func (r *Replica) View() View {
 	v := View{Self: r.peers.self, Height: r.state.Height, Leader: chain.Nobody,
-		CatchingUp: r.catchingUp(), Buffered: r.future.bytes + r.proven.bytes}
+		CatchingUp: r.catchingUp(), Buffered: r.future.bytes + r.proven.bytes,
+		Level: r.level.is, ChainHeight: r.level.mark, Waiting: true}
 	if h := r.height; h != nil {
 		v.Round, v.Leader, v.Idle = h.round.number, h.round.leader, h.round.startedAt == never
+		v.Waiting = !v.Idle && r.dueAt() <= r.now.Elapsed || h.waiters.weight > h.lineup.Voters.Tolerated()
+	}
+	if p := r.kept.Promise(); p.Height > r.state.Height && r.state.Members.Has(v.Self) {
+		v.VotesFrom, v.Abstains = p.Height, p.Round == 0 && p.Prepared.IsZero() && p.Lock == nil && !p.TimedOut
 	}
 	return v
 }

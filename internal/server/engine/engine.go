@@ -136,6 +136,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 	e.work(func() error { return e.prunes.drain(e.ctx, e.prune) })
 	e.work(func() error { return e.rpc.Serve(e.ctx, clients) })
 	e.workers.Go(e.serveSnapshots)
+	e.workers.Go(func() { e.narrate(o.Version) })
 	e.net.Start(handler{e})
 	go e.supervise()
 	return e, nil

@@ -133,7 +133,7 @@ func (e *Engine) replicaConfig(key *sigs.Key) replica.Config {
 	var random [40]byte
 	rand.Read(random[:])
 	return replica.Config{
-		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout, EmptyBlocks: cfg.EmptyBlockInterval,
+		Signer: e.checker.Signer(key), RoundTimeout: cfg.RoundTimeout, EmptyBlocks: cfg.EmptyBlockInterval, StartAt: e.home.Chain.Genesis.Time,
 		Mempool: mempool.Limits{
 			Bytes: int64(cfg.Mempool.MaxBytes), TxBytes: int(cfg.Mempool.MaxTxBytes), Window: cfg.Mempool.ReplayWindow,
 			ProposalBytes: min(int64(cfg.Mempool.ProposalBytes), e.app.Capacity()),

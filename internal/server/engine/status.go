@@ -1,9 +1,7 @@
 package engine
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,43 +20,69 @@ type published struct {
 
 // gauges copy the replica's position after each step, for readers that must not wait for it.
 type gauges struct {
-	height, round            atomic.Int64
+	height                   atomic.Int64
 	mempoolTxs, mempoolBytes atomic.Int64
 	mempoolTxBytes           atomic.Int64
 	catchingUp               atomic.Bool
 	rules                    atomic.Pointer[replica.RulesView]
 	oldestEvidence           atomic.Int64 // see noteExpiry
-	// calmAt is when the replica was last idle or began a height, since the engine's start.
-	calmAt atomic.Int64
-	idle   atomic.Bool
+
+	mu   sync.Mutex // guards what follows, and is held for no other work
+	view replica.View
+	// calmAt is when the replica last began a height or a wait for a block, since the engine's start.
+	calmAt   time.Duration
+	wasLevel bool
 }
 
 func (e *Engine) observe(now replica.Clock) {
 	g, view, pool := &e.gauges, e.replica.View(), e.replica.Mempool()
-	if moved := g.height.Swap(int64(view.Height)) != int64(view.Height); g.idle.Swap(view.Idle) || moved {
-		g.calmAt.Store(int64(now.Elapsed))
-	}
+	g.height.Store(int64(view.Height))
 	g.rules.Store(e.replica.RulesView())
-	g.round.Store(int64(view.Round))
 	g.catchingUp.Store(view.CatchingUp)
 	g.mempoolTxs.Store(int64(pool.Len()))
 	g.mempoolBytes.Store(pool.Bytes())
 	g.mempoolTxBytes.Store(pool.TxBytes())
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if !g.view.Waiting || g.view.Height != view.Height {
+		g.calmAt = now.Elapsed
+	}
+	g.view, g.wasLevel = view, g.wasLevel || view.Level
+}
+
+// position is the replica's, as of its last step.
+type position struct {
+	replica.View
+	// waited is for how long View.Waiting has held at this height.
+	waited time.Duration
+	// behind holds from the start until the node is first level, and later while it is known to lag.
+	behind bool
+}
+
+func (e *Engine) position() position {
+	g := &e.gauges
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	v := g.view
+	return position{v, time.Since(e.began) - g.calmAt, !g.wasLevel || !v.Level && (v.ChainHeight > v.Height || v.Leader == chain.Nobody)}
 }
 
 // Status is a snapshot for clients.
 func (e *Engine) Status() rpc.Status {
+	// The height is read last, so that it is no older than a "ready" beside it.
+	at := e.position()
+	_, notReady := e.readiness(at)
 	g, now := &e.gauges, e.published.Load()
 	s := rpc.Status{
-		State: now.state, Execution: now.execution, CatchingUp: g.catchingUp.Load(),
-		MempoolTxs: int(g.mempoolTxs.Load()), MempoolBytes: g.mempoolBytes.Load(), NotReady: e.ready(),
+		State: now.state, Execution: now.execution, CatchingUp: at.behind,
+		MempoolTxs: int(g.mempoolTxs.Load()), MempoolBytes: g.mempoolBytes.Load(), NotReady: notReady,
 	}
 	s.MempoolTxBytes = g.mempoolTxBytes.Load()
 	if v := g.rules.Load(); v != nil {
 		s.Consented, s.Outdated = v.Consented, v.Outdated
 	}
-	if chain.Height(g.height.Load()) == now.state.Height {
-		s.Round = chain.Round(g.round.Load())
+	if at.Height == now.state.Height {
+		s.Round = at.Round
 	}
 	for _, p := range e.net.Peers() {
 		if p.Up {
@@ -66,35 +90,4 @@ func (e *Engine) Status() rpc.Status {
 		}
 	}
 	return s
-}
-
-// stallTimeouts is after how many round timeouts without a block, while there
-// is work, a node stops calling itself ready.
-const stallTimeouts = 10
-
-// ready says why clients should go elsewhere.
-func (e *Engine) ready() error {
-	if e.ctx.Err() != nil {
-		return errStopped
-	}
-	if err := e.app.Ready(); err != nil {
-		return err
-	}
-	e.links.mu.Lock()
-	err := e.quorumLocked()
-	if roster := e.published.Load().state.Members; !roster.Has(roster.Find(e.self)) {
-		err = e.followingLocked(roster)
-	}
-	err = cmp.Or(e.strandedLocked(), err)
-	e.links.mu.Unlock()
-	g := &e.gauges
-	switch waited := time.Since(e.began) - time.Duration(g.calmAt.Load()); {
-	case err != nil:
-		return err
-	case g.catchingUp.Load():
-		return errors.New("catching up with the chain")
-	case !g.idle.Load() && waited > stallTimeouts*e.home.Config.RoundTimeout:
-		return fmt.Errorf("height %d has waited %s for a block", g.height.Load(), waited.Round(time.Second))
-	}
-	return nil
 }
