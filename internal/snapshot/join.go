@@ -364,5 +364,16 @@ func (j *Joiner) confirm(ctx context.Context, s *Start) error {
 		return fmt.Errorf("the app is at height %d with the hash %X, but the chain has %X after height %d: %s",
 			info.LastBlockHeight, info.LastBlockAppHash, want, height, resetApp)
 	}
-	return nil
+	return checkVersion(s, info.AppVersion)
+}
+
+// checkVersion compares the application's version with that of the next block. A
+// chain may record none, and an application may leave it to the genesis.
+func checkVersion(s *Start, got uint64) error {
+	want := s.State.ParamsWith(s.Next.Block.Records.Updates).AppVersion
+	if got == want || want == 0 || s.State.Rules == chain.Rules1 || got == 0 && want == s.State.Chain.Genesis.Params.AppVersion {
+		return nil
+	}
+	return fmt.Errorf("the app's Info gives the app version %d, but the chain has %d after height %d: run the app of that version, or have it restore its version from a snapshot",
+		got, want, s.State.Height-1)
 }

@@ -22,8 +22,8 @@ type Gas int64
 type Params struct {
 	MaxBytes int64 // of a block; -1 for MaxBlockBytes
 	MaxGas   Gas   // of a block; -1 for no limit
-	// Evidence is valid for EvidenceBlocks heights. The other two are kept for
-	// the application, which may read them.
+	// Evidence is valid for EvidenceBlocks heights, and from rules 2 on a block holds
+	// at most EvidenceBytes of it. EvidenceAge is kept for the application.
 	EvidenceBlocks Height
 	EvidenceAge    time.Duration
 	EvidenceBytes  int64
@@ -148,7 +148,22 @@ func (e *Execution) Matches(child *Head) error {
 	case e.ResultsHash != h.ResultsHash:
 		return fmt.Errorf("at height %d this node's results hash is %s, but block %d has %s", h.Height-1, e.ResultsHash, h.Height, h.ResultsHash)
 	case !e.Updates.Equal(child.Records.Updates):
-		return fmt.Errorf("at height %d this node's app gave other validator or parameter updates than block %d records", h.Height-1, h.Height)
+		return fmt.Errorf("at height %d this node's app gave other validator or parameter updates than block %d records%s",
+			h.Height-1, h.Height, otherVersion(e.Updates.Params, child.Records.Updates.Params))
 	}
 	return nil
+}
+
+// otherVersion names the app versions of two updates, if they differ.
+func otherVersion(app, block *Params) string {
+	sets := func(p *Params) string {
+		if p == nil || p.AppVersion == 0 {
+			return "sets no app version"
+		}
+		return fmt.Sprint("sets the app version ", p.AppVersion)
+	}
+	if sets(app) == sets(block) {
+		return ""
+	}
+	return fmt.Sprintf(" (the block %s, and the app %s)", sets(block), sets(app))
 }

@@ -80,8 +80,12 @@ func (r *Replica) fits(size int) bool {
 	return int64(size)+chain.RequiredBytes(len(r.peers.members)) <= r.state.Params.BlockBytes()
 }
 
+func (r *Replica) evidenceFits() bool {
+	return r.fits(chain.EvidenceBytes) && r.state.MostEvidence(r.state.ParamsWith(r.execution.Updates)) > 0
+}
+
 func (r *Replica) holdEvidence(e chain.Evidence, own bool) bool {
-	if r.records.evidence[e.Vote.Signer] != nil || r.state.CheckEvidence(&e) != nil || !r.fits(chain.EvidenceBytes) {
+	if r.records.evidence[e.Vote.Signer] != nil || r.state.CheckEvidence(&e) != nil || !r.evidenceFits() {
 		return false
 	}
 	w := &waiting[chain.Evidence]{record: e, work: r.firstOffence(&e), own: own, sentAt: r.now.Elapsed}
@@ -121,7 +125,7 @@ func (r *Replica) pruneRecords() {
 	s, rec := r.state, &r.records
 	maps.DeleteFunc(rec.late, func(id chain.MemberID, v chain.Vote) bool { return v.Height <= s.Attendance(id).Answered })
 	maps.DeleteFunc(rec.evidence, func(_ chain.MemberID, w *waiting[chain.Evidence]) bool {
-		return s.CheckEvidence(&w.record) != nil || !r.fits(chain.EvidenceBytes)
+		return s.CheckEvidence(&w.record) != nil || !r.evidenceFits()
 	})
 	rec.work = 0
 	for _, w := range rec.evidence {
@@ -191,7 +195,7 @@ func (r *Replica) addRecords(into *chain.Records, blockBytes int64) (work bool) 
 		return true
 	}
 	for _, id := range sortedKeys(r.records.evidence) {
-		if w := r.records.evidence[id]; len(into.Evidence) < chain.MaxMembers && take(chain.EvidenceBytes) {
+		if w := r.records.evidence[id]; len(into.Evidence) < s.MostEvidence(s.ParamsWith(into.Updates)) && take(chain.EvidenceBytes) {
 			into.Evidence, work = append(into.Evidence, w.record), work || w.work
 		}
 	}

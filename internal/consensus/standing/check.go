@@ -86,6 +86,9 @@ func (s *State) checkRecords(r *chain.Records) error {
 			return err
 		}
 	}
+	if p := s.ParamsWith(r.Updates); len(r.Evidence) > s.MostEvidence(p) {
+		return fmt.Errorf("it records %d bytes of evidence, over evidence.max_bytes of %d", len(r.Evidence)*chain.EvidenceBytes, p.EvidenceBytes)
+	}
 	for i := range r.Evidence {
 		if err := s.CheckEvidence(&r.Evidence[i]); err != nil {
 			return err

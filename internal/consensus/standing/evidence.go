@@ -11,6 +11,15 @@ func (s *State) OldestEvidence() chain.Height {
 	return max(s.Chain.Genesis.InitialHeight, s.Height-s.Params.EvidenceBlocks, s.expiredBelow)
 }
 
+// MostEvidence is how many pieces the next block may record under its parameters.
+// Rules 1 do not heed evidence.max_bytes.
+func (s *State) MostEvidence(p *chain.Params) int {
+	if s.Rules == chain.Rules1 {
+		return chain.MaxMembers
+	}
+	return int(min(p.EvidenceBytes/chain.EvidenceBytes, chain.MaxMembers))
+}
+
 // expire carries the expiry of evidence over from the state before.
 func (s *State) expire(before *State) {
 	switch {

@@ -75,7 +75,7 @@ func (a *App) Handshake(ctx context.Context, c *standing.Chain, store Store) (Re
 
 	var r Resume
 	if at == 0 {
-		r, err = a.initChain(c, store)
+		r, err = a.initChain(c, store, reply)
 	} else {
 		r, err = rejoin(store, at, top, reply.LastBlockAppHash)
 	}
@@ -85,8 +85,12 @@ func (a *App) Handshake(ctx context.Context, c *standing.Chain, store Store) (Re
 	return a.replay(ctx, store, r, top)
 }
 
-func (a *App) initChain(c *standing.Chain, store Store) (Resume, error) {
+func (a *App) initChain(c *standing.Chain, store Store, info *abci.ResponseInfo) (Resume, error) {
 	g := c.Genesis
+	version, err := firstVersion(g, store, info)
+	if err != nil {
+		return Resume{}, err
+	}
 	reply, err := initChain.call(context.Background(), a, 0, &abci.RequestInitChain{
 		Time: g.Time.Std(), ChainId: g.ChainID, InitialHeight: int64(g.InitialHeight),
 		ConsensusParams: ParamsToProto(&g.Params), Validators: validatorsToProto(g.Roster()), AppStateBytes: bytes.Clone(g.AppState),
@@ -95,7 +99,7 @@ func (a *App) initChain(c *standing.Chain, store Store) (Resume, error) {
 		return Resume{}, err
 	}
 	// No chain runs yet, so a bad reply is refused rather than ignored.
-	r, err := startFrom(c, reply)
+	r, err := startFrom(c, versioned(reply, version))
 	if err != nil {
 		return Resume{}, a.fail(&Error{initChain.name, 0, err})
 	}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"crypto/tls"
 	"fmt"
 	"net/http"
@@ -34,7 +35,7 @@ func (e *Engine) rpcConfig(o Options, peerAddress string) (rpc.Config, error) {
 		return rpc.Config{}, err
 	}
 	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.order, e.app, e.store, e.index, e.log
-	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, labelIn(e.directory.Load().roster, e.self), o.Version, peerAddress
+	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, labelIn(e.directory.Load().roster, e.self), o.Version, cmp.Or(e.home.Config.P2P.Advertise, peerAddress)
 	if e.home.Config.RPC.Pprof {
 		profiles := http.NewServeMux()
 		profiles.HandleFunc("/debug/pprof/", pprof.Index)

@@ -43,7 +43,7 @@ func (c *court) FinalizeBlock(ctx context.Context, block *abci.RequestFinalizeBl
 	c.height, c.offences = block.Height, append(c.offences, block.Misbehavior...)
 	reply, err := c.BaseApplication.FinalizeBlock(ctx, block)
 	if len(block.Txs) > 0 && string(block.Txs[0]) == "raise" {
-		reply.ConsensusParamUpdates = &cmtproto.ConsensusParams{Evidence: &cmtproto.EvidenceParams{MaxAgeNumBlocks: 1000, MaxAgeDuration: time.Hour}}
+		reply.ConsensusParamUpdates = &cmtproto.ConsensusParams{Evidence: &cmtproto.EvidenceParams{MaxAgeNumBlocks: 1000, MaxAgeDuration: time.Hour, MaxBytes: 1 << 20}}
 	}
 	return reply, err
 }
@@ -96,19 +96,45 @@ func raisedAfterPruning(t *testing.T, rules chain.Rules, pruning int) ([]*procte
 
 // accuse tells a node that member 3 has voted twice at each of the heights.
 func accuse(t *testing.T, nodes []*proctest.Local, observer *sigs.Key, to *proctest.Local, heights ...chain.Height) {
-	culprit, err := sigs.FromPrivate(nodes[3].Key)
-	require.NoError(t, err)
 	peer := dial(t, observer, to)
 	proctest.Until(t, "the link is up", func() bool { return peer.ups.Load() > 0 })
 	for _, h := range heights {
-		var votes [2]chain.Vote
-		for i := range votes {
-			votes[i] = chain.Vote{Kind: chain.Commit, Height: h, Block: chain.Hash{byte(1 + i)}, Signer: 3}
-			to.Chain.Domain.Sign(culprit, &votes[i])
-		}
-		gossip := &message.Gossip{Records: chain.Records{Evidence: []chain.Evidence{chain.Equivocation(votes[0], votes[1])}}}
+		gossip := &message.Gossip{Records: chain.Records{Evidence: []chain.Evidence{doubleVote(t, nodes, 3, h)}}}
 		require.True(t, peer.Send(to.PubKey(), p2p.Control, wire.Encode(gossip)))
 	}
+}
+
+func doubleVote(t *testing.T, nodes []*proctest.Local, id chain.MemberID, h chain.Height) chain.Evidence {
+	culprit, err := sigs.FromPrivate(nodes[id].Key)
+	require.NoError(t, err)
+	var votes [2]chain.Vote
+	for i := range votes {
+		votes[i] = chain.Vote{Kind: chain.Commit, Height: h, Block: chain.Hash{byte(1 + i)}, Signer: id}
+		nodes[id].Chain.Domain.Sign(culprit, &votes[i])
+	}
+	return chain.Equivocation(votes[0], votes[1])
+}
+
+func TestEvidenceBeyondItsParameterWaitsForAnotherBlock(t *testing.T) {
+	t.Parallel()
+	nodes, observer := network(t), sigs.FromSeed([32]byte{1})
+	g := *nodes[0].Chain.Genesis
+	g.Params.EvidenceBytes = chain.EvidenceBytes
+	c, err := catalog.Open(&g)
+	require.NoError(t, err)
+	for _, n := range nodes {
+		n.Chain, n.App, n.Config.P2P.Observers = c, &court{}, []chain.PubKey{observer.Key()}
+	}
+	proctest.Start(nodes...)
+	nodes[0].Commit("first")
+	peer := dial(t, observer, nodes[0])
+	proctest.Until(t, "the link is up", func() bool { return peer.ups.Load() > 0 })
+	both := []chain.Evidence{doubleVote(t, nodes, 2, 1), doubleVote(t, nodes, 3, 1)}
+	require.True(t, peer.Send(nodes[0].PubKey(), p2p.Control, wire.Encode(&message.Gossip{Records: chain.Records{Evidence: both}})))
+	proctest.Until(t, "both offences are recorded", func() bool {
+		nodes[0].Advance(nodes[0].Height() + 1)
+		return len(nodes[0].App.(*court).heard()) == 2
+	})
 }
 
 func TestARaisedEvidenceAgeStopsNoPrunedNode(t *testing.T) {

@@ -103,7 +103,7 @@ func (j joining) Status() rpc.Status {
 	var trouble string
 	for _, p := range j.links.Peers() {
 		if p.Up {
-			s.Peers = append(s.Peers, rpc.Peer{Key: p.Key, Address: p.Remote, Outbound: p.Outbound})
+			s.Peers = append(s.Peers, linked(&p))
 		} else if p.LastError != "" {
 			trouble = fmt.Sprintf("peer %s: %s", p.Key.Address(), p.LastError)
 		}

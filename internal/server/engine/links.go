@@ -8,6 +8,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/server/p2p"
+	"github.com/renown-bft/renown/internal/server/rpc"
 )
 
 // links is who is linked, and who refuses this node.
@@ -140,4 +141,9 @@ func (e *Engine) reseat(roster chain.Roster) {
 	}
 	e.links.mu.Unlock()
 	e.admitPeers()
+}
+
+// linked describes a peer that is up to clients.
+func linked(p *p2p.PeerStatus) rpc.Peer {
+	return rpc.Peer{Key: p.Key, Address: p.Remote, Listen: p.Addr, Outbound: p.Outbound, Since: p.Since, Sent: p.Sent, Received: p.Received}
 }

@@ -86,7 +86,7 @@ func (e *Engine) Status() rpc.Status {
 	}
 	for _, p := range e.net.Peers() {
 		if p.Up {
-			s.Peers = append(s.Peers, rpc.Peer{Key: p.Key, Address: p.Remote, Outbound: p.Outbound})
+			s.Peers = append(s.Peers, linked(&p))
 		}
 	}
 	return s

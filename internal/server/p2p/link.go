@@ -19,6 +19,8 @@ type link struct {
 	addr     string // where the peer listens
 	outbound bool
 	lanes    [laneCount]*stream
+	// sentBefore and receivedBefore are the bytes of the peer's earlier links.
+	sentBefore, receivedBefore int64
 
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -43,6 +45,8 @@ func (l *link) start() {
 	l.ctx, l.cancel = context.WithCancelCause(p.ctx)
 	l.echoed = newSignal()
 	for lane := range laneCount {
+		l.sentBefore += p.traffic[lane].bytesOut.Load()
+		l.receivedBefore += p.traffic[lane].bytesIn.Load()
 		s := l.lanes[lane]
 		s.queue.limits, s.queue.traffic, s.queue.ready = *p.net.cfg.limits(lane), &p.traffic[lane], newSignal()
 	}

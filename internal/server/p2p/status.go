@@ -21,6 +21,8 @@ type PeerStatus struct {
 	Outbound bool
 	// Since is when the peer came up, went down or was admitted.
 	Since time.Time
+	// Sent and Received count the bytes of frames on the live link.
+	Sent, Received int64
 	// Lanes is indexed by Lane.
 	Lanes [laneCount]Traffic
 	// LastError is why the last link ended and why the newest attempt since
@@ -70,7 +72,7 @@ func (p *peer) status() PeerStatus {
 	l := p.announced.Load().ifAlive()
 	if l != nil {
 		s.Up, s.Outbound, s.Remote = true, l.outbound, l.lanes[Control].socket.RemoteAddr().String()
-		s.Addr = l.addr
+		s.Addr, s.Sent, s.Received = l.addr, -l.sentBefore, -l.receivedBefore
 	}
 	for lane := range laneCount {
 		c := &p.traffic[lane]
@@ -81,6 +83,7 @@ func (p *peer) status() PeerStatus {
 		}
 		if l != nil {
 			s.Lanes[lane].QueuedBytes = l.lanes[lane].queue.bytes.Load()
+			s.Sent, s.Received = s.Sent+s.Lanes[lane].BytesOut, s.Received+s.Lanes[lane].BytesIn
 		}
 	}
 	p.mu.Lock()

@@ -7,6 +7,7 @@ package rpc
 
 import (
 	"context"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
@@ -65,9 +66,12 @@ type Status struct {
 // Peer is a linked member or observer.
 type Peer struct {
 	Key chain.PubKey
-	// Address is the host and port of the link's far end.
-	Address  string
-	Outbound bool
+	// Address is the host and port of the link's far end, and Listen where the peer takes links.
+	Address, Listen string
+	Outbound        bool
+	// Since is when the link came up. Sent and Received count the bytes of its messages.
+	Since          time.Time
+	Sent, Received int64
 }
 
 // Admission is the engine's answer to one submitted transaction.

@@ -141,7 +141,7 @@ func TestOldHeightsReadAsTheyDidWhenNew(t *testing.T) {
 func TestCometBFTsClientUsesTheNodeAndTheApp(t *testing.T) {
 	n, ctx := start(t), t.Context()
 	c, self := n.client(), key(0)
-	n.with(func() { n.status.Peers = []Peer{{key(2), "192.0.2.1:5", true}} })
+	n.with(func() { n.status.Peers = []Peer{{Key: key(2), Address: "192.0.2.1:5", Outbound: true}} })
 	must(c.Health(ctx))(t)
 	status := must(c.Status(ctx))(t)
 	equal(t, "key", status.ValidatorInfo.PubKey.Equals(ed25519.PubKey(self[:])), true)

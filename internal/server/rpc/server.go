@@ -90,7 +90,7 @@ func New(cfg Config) *Server {
 	s := &Server{
 		cfg: cfg, limits: l,
 		history: &history{store: cfg.Store},
-		format:  comet.NewFormat(cfg.Chain.Genesis),
+		format:  comet.NewFormat(cfg.Chain.Genesis, cfg.Store),
 		conns:   quota.NewConns(l.Connections, l.CallsPerSecond, max(l.CallsPerSecond, l.BatchCalls)),
 		memory:  quota.NewMemory(l.BufferBytes),
 		reads:   make(slots, 4), searches: make(slots, 2), renders: make(slots, 1),

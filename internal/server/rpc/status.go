@@ -160,9 +160,11 @@ func (x *exchange) netInfo(*jsonrpc.Args) error {
 	w.Key("n_peers").Int(int64(len(st.Peers)))
 	w.Key("peers").List(len(st.Peers), func(i int) {
 		p := &st.Peers[i]
-		x.nodeInfo(w.Object().Key("node_info"), st.State, p.Key, chain.Member{Key: p.Key, Name: names[p.Key]}.Label(), p.Address)
-		w.End()
+		x.nodeInfo(w.Object().Key("node_info"), st.State, p.Key, chain.Member{Key: p.Key, Name: names[p.Key]}.Label(), p.Listen)
+		// A peer does not say what it serves to clients. Some of them take only "on" or "off".
+		w.Raw(`"other":{"tx_index":"off","rpc_address":""}}`)
 		w.Key("is_outbound").Bool(p.Outbound)
+		comet.Connection(w.Key("connection_status"), p.Since, time.Since(p.Since), p.Sent, p.Received)
 		host, _, _ := net.SplitHostPort(p.Address)
 		w.Key("remote_ip").String(host)
 		w.End()

@@ -123,13 +123,17 @@ func DuplicateVotes(r *chain.Records) (proofs []*chain.Evidence) {
 	return proofs
 }
 
-// Evidence writes one of DuplicateVotes, with the powers and the time of the
-// state in which it was recorded.
+// Evidence writes one of DuplicateVotes, with the powers and the time of the offence's
+// height. If the node has pruned those, the state in which it was recorded stands in.
 func (f *Format) Evidence(w *jsonrpc.Writer, e *chain.Evidence, before *standing.State) {
-	offender := before.Members[e.Vote.Signer]
+	when, roster, err := f.history.Moment(e.Vote.Height)
+	if err != nil || !roster.Has(e.Vote.Signer) {
+		when, roster = before.Time, before.Members
+	}
+	offender := roster[e.Vote.Signer]
 	address := offender.Key.Address()
 	place, total := -1, chain.Power(0)
-	for i, v := range f.Validators(before.Members) {
+	for i, v := range f.Validators(roster) {
 		if total += v.Power; v.ID == e.Vote.Signer {
 			place = i
 		}
@@ -143,11 +147,11 @@ func (f *Format) Evidence(w *jsonrpc.Writer, e *chain.Evidence, before *standing
 		w.Key("height").Int(int64(v.Height))
 		w.Key("round").Number(int64(v.Round))
 		BlockID(w.Key("block_id"), v.Block)
-		w.Key("timestamp").Time(before.Time.Std())
+		w.Key("timestamp").Time(when.Std())
 		w.Key("validator_address").Hex(address[:])
 		w.Key("validator_index").Number(int64(place))
 		w.Key("signature").Base64(v.Sig[:])
-		w.End()
+		w.Raw(`"extension":null,"extension_signature":null}`)
 	}
 	// CometBFT wants the votes in the order of their blocks.
 	a, b := &e.Vote, e.Other
@@ -159,7 +163,7 @@ func (f *Format) Evidence(w *jsonrpc.Writer, e *chain.Evidence, before *standing
 	vote("vote_b", b)
 	w.Key("TotalVotingPower").Int(int64(total))
 	w.Key("ValidatorPower").Int(int64(offender.Power))
-	w.Key("Timestamp").Time(before.Time.Std())
+	w.Key("Timestamp").Time(when.Std())
 	w.End()
 	w.End()
 }

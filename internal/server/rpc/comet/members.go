@@ -15,12 +15,15 @@ import (
 // Format writes the values of one chain. Any goroutine may use it.
 type Format struct {
 	genesis *chain.Genesis
+	history app.History
 	// last saves hashing every member for every header.
 	last atomic.Pointer[set]
 }
 
 // NewFormat returns the format of a chain.
-func NewFormat(genesis *chain.Genesis) *Format { return &Format{genesis: genesis} }
+func NewFormat(genesis *chain.Genesis, history app.History) *Format {
+	return &Format{genesis: genesis, history: history}
+}
 
 // set is a roster as CometBFT sees it.
 type set struct {
