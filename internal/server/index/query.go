@@ -96,7 +96,7 @@ func (p *plan) add(c syntax.Condition, kind byte) error {
 	return nil
 }
 
-// predicate compares values as a subscription does.
+// predicate compares values as a subscription does, and as CometBFT's index does.
 func predicate(c syntax.Condition) (func(string) bool, error) {
 	if c.Arg != nil && c.Arg.Type == syntax.TNumber && c.Arg.Number() == nil {
 		return nil, badQuery("%q is not a number", c.Arg)
@@ -109,7 +109,7 @@ func predicate(c syntax.Condition) (func(string) bool, error) {
 	}
 	return func(value string) bool {
 		ok, err := q.Matches(map[string][]string{anyTag: {value}})
-		return ok && err == nil
+		return ok && err == nil || inRange(c, value)
 	}, nil
 }
 
