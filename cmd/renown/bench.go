@@ -49,7 +49,7 @@ They stay in the ledger for good, so use a network made for the purpose.`,
 			cmd.PrintErrf("%5s  %9d final  %8.0f tx/s  %7d in flight\n", p.Elapsed.Round(time.Second), p.Committed, p.Rate, p.InFlight)
 		})
 		if err != nil {
-			return withAdvice(err)
+			return withAdvice(err, "")
 		}
 		return report(cmd, r, func(w io.Writer) { table(w, benchRows(r)) })
 	}

@@ -63,6 +63,7 @@ from a CometBFT genesis, and the cards add each validator's name and address.`,
 		if *show == "" {
 			cmd.PrintErrf("Wrote %s. Put it in every member's home as %s.\n", f.out, home.GenesisFile)
 		}
+		warnIfFragile(cmd, c)
 		return reportGenesis(cmd, c)
 	}
 	return cmd
@@ -127,7 +128,10 @@ func reportGenesis(cmd *cobra.Command, c *standing.Chain) error {
 		Settings map[string]int64 `json:"settings"`
 		Members  []member         `json:"members"`
 	}{summarise(c), g.Rules, g.Settings, []member{}}
-	facts := [][]string{{"Chain", g.ChainID}, {"Hash", result.GenesisHash}, {"Protocol", fmt.Sprintf("%s, rules version %d", g.Protocol, g.Rules)}}
+	facts := [][]string{
+		{"Chain", g.ChainID}, {"Hash", result.GenesisHash}, {"Starts", g.Time.Std().UTC().Format(time.RFC3339)},
+		{"Protocol", fmt.Sprintf("%s, rules version %d", g.Protocol, g.Rules)},
+	}
 	for _, name := range slices.Sorted(maps.Keys(g.Settings)) {
 		facts = append(facts, []string{"", fmt.Sprintf("%s=%d", name, g.Settings[name])})
 	}

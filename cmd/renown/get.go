@@ -39,14 +39,17 @@ put, give its height as --min-height. A key that is not set exits with 1.`,
   renown get colour --verify --genesis net/node0/genesis.json`,
 		Args: exactArgs(1),
 	}
-	node := addRemote(cmd, firstNode())
+	node := addAnyNode(cmd)
 	minHeight := cmd.Flags().Int64("min-height", 0, "first wait until the node has this `HEIGHT`")
 	verify := cmd.Flags().Bool("verify", false, "check the answer's proof, and every header back to the genesis")
-	genesis := cmd.Flags().String("genesis", filepath.Join(defaultUpDir, devnet.Name(0), home.GenesisFile), "the genesis `FILE` that --verify trusts")
+	genesis := cmd.Flags().String("genesis", filepath.Join(defaultUpDir, devnet.Name(0), home.GenesisFile), "the genesis `FILE` that --verify trusts; with --home, that home's")
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		var trusted *standing.Chain
 		if *verify {
+			if node.dir != "" && !cmd.Flags().Changed("genesis") {
+				*genesis = filepath.Join(node.dir.String(), home.GenesisFile)
+			}
 			if trusted, err = home.ReadGenesis(*genesis); err != nil {
 				return fmt.Errorf("--verify needs the network's genesis, by --genesis: %w", err)
 			}

@@ -88,13 +88,25 @@ func watch(cmd *cobra.Command, ran *bool) {
 		watch(sub, ran)
 	}
 	work := cmd.RunE
-	if !cmd.Runnable() {
+	if len(names) > 0 || !cmd.Runnable() {
+		own := work
 		cmd.Args = cobra.ArbitraryArgs
-		work = func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return cmd.Help()
+		unknown := func(name string) error { return usagef("unknown command %q%s", name, textfile.Suggest(name, names)) }
+		// The flags of a misspelt command are unknown too, but they are not the fault.
+		cmd.SetFlagErrorFunc(func(failed *cobra.Command, err error) error {
+			if words := failed.Flags().Args(); failed == cmd && len(words) > 0 {
+				return unknown(words[0])
 			}
-			return usagef("unknown command %q%s", args[0], textfile.Suggest(args[0], names))
+			return err
+		})
+		work = func(cmd *cobra.Command, args []string) error {
+			switch {
+			case len(args) > 0:
+				return unknown(args[0])
+			case own != nil:
+				return own(cmd, args)
+			}
+			return cmd.Help()
 		}
 	}
 	if work != nil {

@@ -68,6 +68,10 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 	for cause, args := range map[string][]string{
 		`did you mean "status"?`:       {"stats"},
 		`did you mean "approve"?`:      {"member", "aprove"},
+		`unknown command "lst"`:        {"lst", "--rpc", "x"},
+		`unknown command "ad"`:         {"member", "ad", "--home", "x"},
+		`did you mean "adopt"?`:        {"rules", "adpt", "2", "--anyway"},
+		"unknown flag: --rcp":          {"get", "key", "--rcp", "x"},
 		`unknown command "tcsh"`:       {"completion", "tcsh"},
 		`unknown command "evict"`:      {"help", "member", "evict"},
 		"unknown flag: --colour":       {"version", "--colour"},

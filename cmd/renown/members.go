@@ -19,7 +19,7 @@ func membersCommand() *cobra.Command {
 		Example: "  renown members --details",
 		Args:    exactArgs(0),
 	}
-	node := addRemote(cmd, firstNode())
+	node := addAnyNode(cmd)
 	details := cmd.Flags().Bool("details", false, "add each member's address and the figures behind its score")
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -63,11 +63,7 @@ func (o *operator) send(order []byte) error {
 func (o *operator) call(ask func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(o.cmd.Context(), o.timeout)
 	defer cancel()
-	err := ask(ctx)
-	if errors.Is(err, client.ErrUnreachable) {
-		return fmt.Errorf("%w: start the node of %s first", err, o.home.Dir)
-	}
-	return withAdvice(err)
+	return withAdvice(ask(ctx), o.home.Dir)
 }
 
 // ordered is what a command that gives orders reports.

@@ -28,7 +28,7 @@ func pointsCommand() *cobra.Command {
   renown points road-17`,
 		Args: cobra.MaximumNArgs(1),
 	}
-	node, height := addRemote(cmd, firstNode()), addHeight(cmd)
+	node, height := addAnyNode(cmd), addHeight(cmd)
 	history := cmd.Flags().Int("history", 20, "how many of a named point's earlier changes to show")
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -78,7 +78,7 @@ func queryCommand() *cobra.Command {
 		Example: `  renown query record '{"member": "node2"}'`,
 		Args:    cobra.RangeArgs(1, 2),
 	}
-	node, height := addRemote(cmd, firstNode()), addHeight(cmd)
+	node, height := addAnyNode(cmd), addHeight(cmd)
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		params := []byte(append(args, "{}")[1])

@@ -6,42 +6,25 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+
+	"github.com/renown-bft/renown/internal/format/textfile"
 )
 
 // textOnly stands before both outputs, so that nothing from a file, a node or a
-// user can steer a terminal. Its escapes mean the same inside a JSON string.
+// user can steer a terminal.
 type textOnly struct{ io.Writer }
 
 func (t textOnly) Write(p []byte) (int, error) {
-	if _, err := io.WriteString(t.Writer, escape(string(p), "\n\t")); err != nil {
+	if _, err := io.WriteString(t.Writer, textfile.Escape(string(p), "\n\t")); err != nil {
 		return 0, err
 	}
 	return len(p), nil
 }
 
 // oneLine keeps users' text from forging a row or a column.
-func oneLine(text string) string { return escape(text, "") }
-
-func escape(text, allowed string) string {
-	var b strings.Builder
-	for len(text) > 0 {
-		r, n := utf8.DecodeRuneInString(text)
-		switch {
-		case r == utf8.RuneError && n == 1:
-			fmt.Fprintf(&b, `\x%02x`, text[0])
-		case unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) && !strings.ContainsRune(allowed, r):
-			fmt.Fprintf(&b, `\u%04x`, r)
-		default:
-			b.WriteString(text[:n])
-		}
-		text = text[n:]
-	}
-	return b.String()
-}
+func oneLine(text string) string { return textfile.Escape(text, "") }
 
 // addJSON gives a command the flag that report obeys.
 func addJSON(cmd *cobra.Command) { cmd.Flags().Bool("json", false, "print the result as JSON") }

@@ -19,7 +19,7 @@ func putCommand() *cobra.Command {
   renown put --rpc 127.0.0.1:26659 -- balance -5`,
 		Args: exactArgs(2),
 	}
-	node := addRemote(cmd, firstNode())
+	node := addAnyNode(cmd)
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		key, value := args[0], args[1]

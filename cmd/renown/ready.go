@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -13,7 +12,11 @@ import (
 	"github.com/renown-bft/renown/internal/server/home"
 )
 
-const readyPause = 100 * time.Millisecond
+const (
+	readyPause = 100 * time.Millisecond
+	// reasonPause is how often a wait shows what it waits for.
+	reasonPause = 5 * time.Second
+)
 
 func readyCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -37,19 +40,19 @@ func readyCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		probe := (*client.Client).Ready
 		if dir != "" {
-			if err := home.Exists(dir.String()); err != nil {
-				return err
-			}
-			// Only the config is read: a probe runs often, and a genesis can be large.
-			config, err := home.ReadConfig(filepath.Join(dir.String(), home.ConfigFile))
+			h, err := home.LoadConfig(dir.String())
 			if err != nil {
 				return err
 			}
-			node.Address, probe = rpcURL(config.RPC, config.RPC.Listen), (*client.Client).ReadyHere
+			node.Address, node.own, probe = rpcURL(h.Config.RPC, h.Config.RPC.Listen), h.Dir, (*client.Client).ReadyHere
 		}
 		return node.use(cmd, func(ctx context.Context, c *client.Client) error {
 			err := probe(c, ctx)
-			for *wait && err != nil {
+			for shown := time.Now(); *wait && err != nil; {
+				if time.Since(shown) >= reasonPause {
+					shown = time.Now()
+					cmd.PrintErrln(err)
+				}
 				select {
 				case <-ctx.Done():
 					return err

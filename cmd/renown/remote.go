@@ -28,6 +28,17 @@ func firstNode() string {
 type remote struct {
 	client.Options
 	timeout time.Duration
+	// dir is the home whose node is meant, for a command that needs no key.
+	dir nonEmpty
+	// own is the home whose node Address is, if any.
+	own string
+}
+
+// addAnyNode is for a command that may ask any node.
+func addAnyNode(cmd *cobra.Command) *remote {
+	r := addRemote(cmd, firstNode())
+	cmd.Flags().Var(&r.dir, "home", "ask the node of the home `DIR`, with its token and certificate, unless --rpc names another")
+	return r
 }
 
 func addRemote(cmd *cobra.Command, defaultAddress string) *remote {
@@ -57,6 +68,16 @@ func (r *remote) use(cmd *cobra.Command, work func(context.Context, *client.Clie
 	if r.timeout <= 0 {
 		return usagef("--timeout is %s: want more than 0", r.timeout)
 	}
+	if r.dir != "" {
+		h, err := home.LoadConfig(r.dir.String())
+		if err != nil {
+			return err
+		}
+		if !cmd.Flags().Changed("rpc") {
+			r.Address = ""
+		}
+		r.defaultTo(h)
+	}
 	c, err := newClient(r.Options)
 	if err != nil {
 		return err
@@ -64,18 +85,22 @@ func (r *remote) use(cmd *cobra.Command, work func(context.Context, *client.Clie
 	defer c.Close()
 	ctx, cancel := context.WithTimeout(cmd.Context(), r.timeout)
 	defer cancel()
-	return withAdvice(work(ctx, c))
+	return withAdvice(work(ctx, c), r.own)
 }
 
-// withAdvice adds the flag that would help, which the client cannot know.
-func withAdvice(err error) error {
+// withAdvice adds the flag that would help, which the client cannot know. own is the home
+// whose node was asked, if any.
+func withAdvice(err error, own string) error {
 	if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Code == api.Denied {
 		return fmt.Errorf("%w (give the token by --token or $%s)", err, tokenVariable)
 	}
-	if errors.Is(err, client.ErrUnreachable) {
-		return fmt.Errorf("%w: start a network with `renown up`, or name a running node with --rpc", err)
+	switch {
+	case !errors.Is(err, client.ErrUnreachable):
+		return err
+	case own != "":
+		return fmt.Errorf("%w: start the node of %s first", err, own)
 	}
-	return err
+	return fmt.Errorf("%w: start a network with `renown up`, or name a running node with --rpc", err)
 }
 
 // defaultTo aims at a home's own node unless --rpc names another, to which the
@@ -83,6 +108,7 @@ func withAdvice(err error) error {
 func (r *remote) defaultTo(h *home.Home) {
 	if r.Address == "" {
 		rpc := h.Config.RPC
+		r.own = h.Dir
 		r.Address, r.Token, r.CertFile = rpcURL(rpc, rpc.Listen), cmp.Or(r.Token, rpc.Token), h.Path(rpc.TLSCert)
 	}
 }

@@ -21,9 +21,8 @@ func rulesCommand() *cobra.Command {
 		Short: "Show which rules the chain runs, or consent to newer ones",
 		Example: `  renown rules --rpc 127.0.0.1:26659
   renown rules adopt 2 --home .renown/node0`,
-		Args: exactArgs(0),
 	}
-	node := addRemote(cmd, firstNode())
+	node := addAnyNode(cmd)
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return node.use(cmd, func(ctx context.Context, c *client.Client) error {

@@ -21,7 +21,7 @@ func statusCommand() *cobra.Command {
 		Example: "  renown status --rpc 127.0.0.1:26659",
 		Args:    exactArgs(0),
 	}
-	node := addRemote(cmd, firstNode())
+	node := addAnyNode(cmd)
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return node.use(cmd, func(ctx context.Context, c *client.Client) error {

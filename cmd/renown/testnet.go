@@ -39,6 +39,7 @@ With --compose each member runs in a container, and only its RPC is published.`,
 		if err != nil {
 			return err
 		}
+		warnIfFragile(cmd, c)
 		type node struct {
 			Home  string `json:"home"`
 			Peers string `json:"peers"`

@@ -37,6 +37,7 @@ makes the network in the directory, and later ones resume it. Ctrl-C stops it.`,
 		if err != nil {
 			return err
 		}
+		warnIfFragile(cmd, homes[0].Chain)
 		log := homes[0].Config.Log
 		if !*verbose {
 			log.Level = "error"

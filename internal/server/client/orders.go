@@ -54,7 +54,11 @@ func (o *Operator) answer(ctx context.Context, order []byte) error {
 			o.client, textfile.Clip(c.Address), textfile.Clip(c.Genesis), address, o.genesis.Short())
 	}
 	proof := ed25519.Sign(o.key, api.OrderBytes(o.genesis, c.Challenge, order))
-	return o.client.Call(ctx, "order", Params{"order": string(order), "challenge": c.Challenge, "proof": hex.EncodeToString(proof)}, &o.next)
+	err := o.client.Call(ctx, "order", Params{"order": string(order), "challenge": c.Challenge, "proof": hex.EncodeToString(proof)}, &o.next)
+	if unanswered(err) {
+		return fmt.Errorf("%w; the node may have taken the order all the same", err)
+	}
+	return err
 }
 
 // Points gives every point, or one with up to so many of its earlier changes.

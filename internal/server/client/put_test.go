@@ -35,3 +35,22 @@ func TestOnlyKVStoreGetsASaltedWrite(t *testing.T) {
 		require.Equal(t, writes, sent.Load(), app)
 	}
 }
+
+func TestAwaitHeightOutwaitsAStart(t *testing.T) {
+	var asked atomic.Int32
+	node := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		switch asked.Add(1) {
+		case 1:
+			http.Error(w, `{"error":{"code":-32001,"data":"the node is starting"}}`, http.StatusServiceUnavailable)
+		case 2:
+			panic(http.ErrAbortHandler)
+		default:
+			fmt.Fprint(w, `{"result":{"sync_info":{"latest_block_height":"7"}}}`)
+		}
+	}))
+	t.Cleanup(node.Close)
+	c, err := New(Options{Address: node.URL})
+	require.NoError(t, err)
+	t.Cleanup(c.Close)
+	require.NoError(t, c.AwaitHeight(t.Context(), 7))
+}

@@ -107,6 +107,9 @@ func ReadConfig(path string) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
+	if err := refuseCometBFTConfig(f); err != nil {
+		return Config{}, err
+	}
 	if err := checkVersion(f, f.PeekTOML, "begin the file with `version = 1`"); err != nil {
 		return Config{}, err
 	}

@@ -38,12 +38,8 @@ type Home struct {
 
 // Load reads the home in dir. It takes no lock and changes nothing.
 func Load(dir string) (*Home, error) {
-	if err := Exists(dir); err != nil {
-		return nil, err
-	}
-	h := &Home{Dir: dir}
-	var err error
-	if h.Config, err = ReadConfig(h.Path(ConfigFile)); err != nil {
+	h, err := LoadConfig(dir)
+	if err != nil {
 		return nil, err
 	}
 	h.Key, err = ReadKey(h.Path(KeyFile))
@@ -61,6 +57,19 @@ func Load(dir string) (*Home, error) {
 	return h, nil
 }
 
+// LoadConfig reads only the config, for a client of the home's node: a genesis can be
+// large, and the key is not its business.
+func LoadConfig(dir string) (*Home, error) {
+	if err := Exists(dir); err != nil {
+		return nil, err
+	}
+	config, err := ReadConfig(filepath.Join(dir, ConfigFile))
+	if err != nil {
+		return nil, err
+	}
+	return &Home{Dir: dir, Config: config}, nil
+}
+
 // Exists says how to make a home if dir is not one.
 func Exists(dir string) error {
 	_, err := os.Stat(filepath.Join(dir, ConfigFile))
@@ -70,6 +79,9 @@ func Exists(dir string) error {
 	first := filepath.Join(dir, "node0")
 	if _, err := os.Stat(filepath.Join(first, ConfigFile)); err == nil {
 		return fmt.Errorf("%s holds a network, not one home: name a member's, such as %s", dir, first)
+	}
+	if _, err := os.Stat(filepath.Join(dir, "config", "priv_validator_key.json")); err == nil {
+		return fmt.Errorf("%s is a home of CometBFT: %s", dir, fromCometBFT)
 	}
 	return fmt.Errorf("there is no home at %s (it has no %s): make one with `renown init`, or a local network with `renown testnet`", dir, ConfigFile)
 }

@@ -84,7 +84,10 @@ func TestNamesStayText(t *testing.T) {
 	for _, id := range []int{0, 1} {
 		b.First.Members[id].Name = "a\"} 1\nrenown_ready 7\xff"
 	}
+	b.First.Members[2].Name = "\x1b[2J\r\u009b"
 	body := scrape(t, metrics.NewRecorder(), b, rpc.Status{State: b.First})
+	require.Contains(t, body, `member="\\u001b[2J\\u000d\\u009b"`)
+	require.False(t, strings.ContainsAny(body, "\x1b\r\u009b"))
 	require.Equal(t, 2, strings.Count(body, `member="a\"} 1\nrenown_ready 7`+"\uFFFD"+`"} 50`))
 	require.NotContains(t, body, "\nrenown_ready 7")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/format/buildinfo"
 	"github.com/renown-bft/renown/internal/format/sigs"
+	"github.com/renown-bft/renown/internal/format/textfile"
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/internal/server/rpc"
 )
@@ -53,7 +54,7 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	out.gauge("build_info", "The build, in its labels.", "version", "commit", "go")(1, c.Version, build.Commit, build.Go)
 	out.gauge("node_info", "The node, in its labels.", "name", "chain_id", "protocol")(1, c.Name, c.Chain.Genesis.ChainID, c.Chain.Definition.Name)
 	out.gauge("ready", "1 while /ready answers 200.")(bit(status.NotReady == nil))
-	out.gauge("catching_up", "1 while the node fetches old blocks or a snapshot.")(bit(status.CatchingUp))
+	out.gauge("catching_up", "1 until the node is first level with the chain, and while it is known to lag.")(bit(status.CatchingUp))
 	out.counter("blocks_total", "Blocks that this node has run.")(float64(totals.Blocks))
 	out.counter("transactions_total", "Transactions in those blocks.")(float64(totals.Txs))
 	out.gauge("mempool_transactions", "Pending transactions.")(float64(status.MempoolTxs))
@@ -89,9 +90,9 @@ func (s scrape) counter(name, help string, labels ...string) family {
 func (s scrape) family(kind prometheus.ValueType, name, help string, labels []string) family {
 	desc := prometheus.NewDesc(prefix+name, help, labels, nil)
 	return func(value float64, values ...string) {
-		// Names are users' text, and the library panics on bytes that are not UTF-8.
+		// Names are users' text. The library panics on bytes that are not UTF-8, and escapes only line feeds.
 		for i, v := range values {
-			values[i] = strings.ToValidUTF8(v, "\uFFFD")
+			values[i] = textfile.Escape(strings.ToValidUTF8(v, "\uFFFD"), "\n")
 		}
 		s <- prometheus.MustNewConstMetric(desc, kind, value, values...)
 	}
