@@ -53,6 +53,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 // RPCAddress is the host and port on which the node serves clients.
 func (n *Node) RPCAddress() string { return n.engine.RPCAddress() }
 
+// Reload reads the RPC's certificate, tokens, hosts and origins from the home
+// again, as SIGHUP makes `renown node` do. After an error the old ones hold.
+func (n *Node) Reload() error { return n.engine.Reload() }
+
 // Done is closed once the node has stopped, by Stop or by a fault, which Stop
 // then returns.
 func (n *Node) Done() <-chan struct{} { return n.engine.Done() }

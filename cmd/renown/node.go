@@ -3,6 +3,9 @@ package main
 import (
 	"context"
 	"errors"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -16,7 +19,8 @@ func nodeCommand() *cobra.Command {
 		Use:   "node --home DIR",
 		Short: "Run one member, or an observer",
 		Long: `Run the node whose home is DIR, until Ctrl-C or SIGTERM. A flag that is given
-outranks the home's config.toml for this run.`,
+outranks the home's config.toml for this run. SIGHUP reloads the RPC's
+certificate, tokens, hosts and origins.`,
 		Example: `  renown node --home net/node0
   renown node --home acme --app tcp://127.0.0.1:26658`,
 		Args: exactArgs(0),
@@ -31,6 +35,11 @@ outranks the home's config.toml for this run.`,
 		if err := given.Check(); err != nil {
 			return usageError{err}
 		}
+		reloads := make(chan os.Signal, 1)
+		signal.Notify(reloads, syscall.SIGHUP)
+		defer signal.Stop(reloads)
+		// A reader of the log that goes away must not take the member with it.
+		signal.Ignore(syscall.SIGPIPE)
 		h, err := home.Load(*dir)
 		if err != nil {
 			return err
@@ -40,7 +49,7 @@ outranks the home's config.toml for this run.`,
 		override(cmd, "index", &h.Config.Index, given.Index)
 		override(cmd, "log-level", &h.Config.Log.Level, given.Log.Level)
 		defer roomyHeap()()
-		e, err := engine.Start(cmd.Context(), engine.Options{Home: h, Version: buildinfo.This().Version, Log: h.Config.Log.Logger(cmd.ErrOrStderr())})
+		e, err := engine.Start(cmd.Context(), engine.Options{Home: h, Version: buildinfo.This().Version, Log: h.Config.Log.Logger(cmd.ErrOrStderr()), Reloads: reloads})
 		if err != nil {
 			return unlessInterrupted(cmd, err)
 		}

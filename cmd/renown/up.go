@@ -6,7 +6,9 @@ import (
 	"io"
 	"maps"
 	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -42,6 +44,12 @@ makes the network in the directory, and later ones resume it. Ctrl-C stops it.`,
 		if !*verbose {
 			log.Level = "error"
 		}
+		// A terminal that closes stops the network as cleanly as Ctrl-C, unless under nohup.
+		hangUp := make(chan os.Signal, 1)
+		if !signal.Ignored(syscall.SIGHUP) {
+			signal.Notify(hangUp, syscall.SIGHUP)
+			defer signal.Stop(hangUp)
+		}
 		defer roomyHeap()()
 		network, err := devnet.Start(cmd.Context(), homes, log.Logger(cmd.ErrOrStderr()), buildinfo.This().Version)
 		if err != nil {
@@ -50,6 +58,7 @@ makes the network in the directory, and later ones resume it. Ctrl-C stops it.`,
 		if err = report(cmd, nil, func(w io.Writer) { welcome(w, string(dir), resumed, network.Members()) }); err == nil {
 			select {
 			case <-cmd.Context().Done():
+			case <-hangUp:
 			case err = <-network.Failed():
 			}
 		}

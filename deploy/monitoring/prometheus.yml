@@ -10,7 +10,7 @@ scrape_configs:
   - job_name: renown
     static_configs:
       - targets: [127.0.0.1:26657, 127.0.0.1:26659, 127.0.0.1:26661, 127.0.0.1:26663]
-    # With rpc.token:
+    # With a token, best one of rpc.read_tokens:
     #   authorization: {credentials_file: token}
     # With rpc.tls_cert:
     #   scheme: https

@@ -4,9 +4,11 @@ package proctest
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -25,6 +27,8 @@ var starting sync.Mutex
 type Program struct {
 	path string
 	env  []string
+	// lead are arguments before the command's own.
+	lead []string
 }
 
 // Self, called first in the TestMain of the command's own package, makes the
@@ -43,7 +47,7 @@ func Self(main func()) Program {
 	if err != nil {
 		panic(err)
 	}
-	return Program{path, []string{actAsCommand + "=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0"}}
+	return Program{path: path, env: []string{actAsCommand + "=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0"}}
 }
 
 // Build compiles the command, for the tests of any other package.
@@ -58,6 +62,11 @@ func Build(t testing.TB) Program {
 
 // At is a command that has been built already.
 func At(path string) Program { return Program{path: path} }
+
+// WithOpenFiles is the command under a hard limit on open files. It needs sh.
+func (p Program) WithOpenFiles(limit int) Program {
+	return Program{"sh", p.env, []string{"-c", fmt.Sprintf(`ulimit -n %d && exec "$0" "$@"`, limit), p.path}}
+}
 
 // Result is what a process left.
 type Result struct {
@@ -79,7 +88,7 @@ type Process struct {
 // printed is logged if the test failed.
 func (p Program) Start(t testing.TB, args ...string) *Process {
 	t.Helper()
-	proc := &Process{t: t, name: "renown " + strings.Join(args, " "), cmd: exec.Command(p.path, args...), done: make(chan struct{})}
+	proc := &Process{t: t, name: "renown " + strings.Join(args, " "), cmd: exec.Command(p.path, slices.Concat(p.lead, args)...), done: make(chan struct{})}
 	proc.cmd.Env, proc.cmd.Stdout, proc.cmd.Stderr = append(os.Environ(), p.env...), &proc.stdout, &proc.stderr
 	_, err := proc.cmd.StdinPipe()
 	if err == nil {

@@ -3,12 +3,14 @@
 // chain's values.
 //
 // Calls overlap no more than CometBFT's do: one at a time in process, one at a
-// time on each of four connections otherwise, and never CheckTx with Commit.
+// time on each of four connections otherwise but for clients' queries over gRPC,
+// and never CheckTx with Commit.
 //
 // An application that dies, hangs or answers nonsense fails the App for good:
 // Done closes, and every call returns the same *Error. A call runs on its
 // caller's goroutine, so one that hangs in process returns only if the
 // application heeds its context. Watch Done, and do not wait for that caller.
+// Calls made for clients are spared all this; see Clients.
 //
 // In process nothing is copied that need not be. As under CometBFT, an
 // application must not change a transaction's bytes, or a reply once given.
@@ -88,6 +90,7 @@ type App struct {
 	finalized, committed atomic.Int64
 
 	lastSet, nextSet setCache
+	clients          clientele
 }
 
 // Local drives an application in this process.
@@ -100,6 +103,7 @@ func start(config Config, process *gate, capacity int64, conns [laneCount]connec
 	config.Deadline = cmp.Or(config.Deadline, DefaultDeadline)
 	config.Patience = min(cmp.Or(config.Patience, DefaultPatience), config.Deadline)
 	a := &App{config: config, process: process, capacity: capacity, probed: make(chan struct{})}
+	a.clients.turn, a.clients.started, a.clients.besideLanes = newGate(), time.Now(), map[*activity]struct{}{}
 	a.life, a.end = context.WithCancelCause(context.Background())
 	for i, conn := range conns {
 		a.lanes[i].conn, a.lanes[i].gate = conn, newGate()
@@ -128,14 +132,21 @@ func (a *App) Ready() error {
 	return nil
 }
 
-// Close ends the connections, and the App's own calls unless one hangs in
-// process. It does not stop the application.
+// Close ends the connections, and all calls that the App waits for itself, unless
+// one hangs in process. It does not stop the application.
 func (a *App) Close() {
 	_ = a.fail(ErrClosed)
 	a.watching.Wait()
+	patience := time.After(a.config.Patience)
 	select {
 	case <-a.probed:
-	case <-time.After(a.config.Patience):
+	case <-patience:
+		return
+	}
+	select {
+	case a.clients.turn.held <- struct{}{}:
+		a.clients.turn.unlock()
+	case <-patience:
 	}
 }
 

@@ -17,9 +17,11 @@ type purpose int
 const (
 	// An order is the node's own, and it cannot go on if one fails.
 	order purpose = iota
-	// A question may come from a client or a peer, who must not be able to
-	// stop the node. It fails the App only if it ends the connection.
+	// A question may come from a peer, who must not be able to stop the node. It
+	// fails the App only if it ends the connection, or hangs.
 	question
+	// An errand is run for a client, and fails the App only if that is gone.
+	errand
 )
 
 // method is one ABCI call, in the form that each kind of connection needs.
@@ -108,17 +110,21 @@ func (m *method[Request, Reply]) exchange(ctx context.Context, conn connection, 
 			err = fmt.Errorf("it panicked: %v", cause)
 		}
 	}()
+	limit := maxReplyBytes
+	if p == errand {
+		limit = maxAnswerBytes
+	}
 	switch conn := conn.(type) {
 	case inProcess:
 		reply, err = m.direct(conn.Application, ctx, req)
 	case *socket:
-		err = conn.exchange(m.wrap(req), func(r *abci.Response) bool {
+		err = conn.exchange(m.wrap(req), limit, func(r *abci.Response) bool {
 			reply = m.unwrap(r)
 			return reply != nil
 		})
 	case *grpcConn:
 		reply = new(Reply)
-		err = conn.invoke(ctx, m.name, req, reply)
+		err = conn.invoke(ctx, m.name, req, reply, limit)
 	}
 	if err == nil && reply == nil {
 		err = errNoReply

@@ -39,7 +39,7 @@ func Dial(ctx context.Context, address string, config Config) (*App, error) {
 		if err == nil && scheme == "grpc" {
 			conns[i], err = newGRPC(conn)
 		} else if err == nil {
-			conns[i] = newSocket(conn)
+			conns[i] = newSocket(conn, network, target)
 		}
 		if err != nil {
 			for _, open := range conns[:i] {

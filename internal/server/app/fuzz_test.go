@@ -49,7 +49,7 @@ func FuzzSocket(f *testing.F) {
 		var start, end runtime.MemStats
 		runtime.ReadMemStats(&start)
 		for err := error(nil); err == nil; {
-			err = s.read(func(r *abci.Response) bool { replies = append(replies, r); return true })
+			err = s.read(maxReplyBytes, func(r *abci.Response) bool { replies = append(replies, r); return true })
 		}
 		runtime.ReadMemStats(&end)
 		require.Less(t, int(end.TotalAlloc-start.TotalAlloc), 1<<20+500*len(stream))

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 
+	abci "github.com/cometbft/cometbft/abci/types"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
@@ -26,7 +28,6 @@ func newGRPC(conn net.Conn) (*grpcConn, error) {
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithIdleTimeout(0),
 		grpc.WithDisableRetry(),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxReplyBytes)),
 		grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) {
 			select {
 			case conn := <-unused:
@@ -49,15 +50,21 @@ func (g *grpcConn) close() {
 	_ = g.conn.Close()
 }
 
-func (g *grpcConn) invoke(ctx context.Context, call string, req, reply any) error {
-	switch s := status.Convert(g.client.Invoke(ctx, "/tendermint.abci.ABCI/"+call, req, reply)); s.Code() {
+func (g *grpcConn) invoke(ctx context.Context, call string, req, reply any, limit int) error {
+	switch s := status.Convert(g.client.Invoke(ctx, "/tendermint.abci.ABCI/"+call, req, reply, grpc.MaxCallRecvMsgSize(limit))); s.Code() {
 	case codes.OK:
 		return nil
 	case codes.Unavailable:
 		return brokenError{fmt.Errorf("the connection broke (if the app does not speak gRPC, use tcp://): %q", s.Message())}
 	case codes.ResourceExhausted:
-		return fmt.Errorf("%q; let the app's gRPC server take larger messages, or lower block.max_bytes", s.Message())
+		return fmt.Errorf("%q; if a block is too large for the app's gRPC server, serve the app over tcp:// or unix://, or let that server take larger messages", s.Message())
 	default:
 		return fmt.Errorf("it reported the error %q", s.Message())
 	}
+}
+
+// flush makes a call that does nothing. Its padding is a field that Flush lacks,
+// which the server receives and skips.
+func (g *grpcConn) flush(ctx context.Context, padding int) error {
+	return g.invoke(ctx, "Flush", &abci.RequestEcho{Message: strings.Repeat(" ", padding)}, new(abci.ResponseFlush), maxAnswerBytes)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 )
@@ -28,6 +29,8 @@ type lane struct {
 	current activity
 	// answers counts the replies within CheckTxs, each of which renews the deadline.
 	answers atomic.Uint64
+	// portion is how many transactions CheckOffered sends at once, under the gate.
+	portion int
 }
 
 // activity is a call in progress, or zero.
@@ -35,6 +38,9 @@ type activity struct {
 	number uint64 // in the order in which the App's calls began
 	call   string
 	height chain.Height
+	began  time.Time
+	// client says that it is an errand.
+	client bool
 }
 
 func (l *lane) set(now activity) {
@@ -82,16 +88,22 @@ func (a *App) lock(ctx context.Context, g *gate) error {
 
 // begin starts a call's deadline, on a lane that the caller holds.
 func (a *App) begin(ctx context.Context, l *lane, call string, height chain.Height) error {
+	return a.beginAs(ctx, l, activity{call: call, height: height})
+}
+
+func (a *App) beginAs(ctx context.Context, l *lane, call activity) error {
 	if a.process != nil {
 		if err := a.lock(ctx, a.process); err != nil {
 			return err
 		}
 	}
-	l.set(activity{a.calls.Add(1), call, height})
+	call.number, call.began = a.calls.Add(1), time.Now()
+	l.set(call)
 	return nil
 }
 
 func (a *App) finish(l *lane) {
+	a.clients.answered(l)
 	l.set(activity{})
 	if a.process != nil {
 		a.process.unlock()

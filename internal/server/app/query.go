@@ -9,20 +9,25 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
-// In these calls the context bounds only the wait for a turn.
-
-// Info asks where the application stands. It announces the versions of the
-// CometBFT whose ABCI this is, which some applications check.
-func (a *App) Info(ctx context.Context) (*abci.ResponseInfo, error) {
-	return info.call(ctx, a, a.height(), &abci.RequestInfo{
-		Version: version.TMCoreSemVer, BlockVersion: version.BlockProtocol,
-		P2PVersion: version.P2PProtocol, AbciVersion: version.ABCIVersion,
-	})
+// Query reads the application's state on a client's behalf; see Clients.
+func (a *App) Query(ctx context.Context, req *abci.RequestQuery) (*abci.ResponseQuery, error) {
+	return query.ask(ctx, a, req)
 }
 
-// Query reads the application's state.
-func (a *App) Query(ctx context.Context, req *abci.RequestQuery) (*abci.ResponseQuery, error) {
-	return query.call(ctx, a, a.height(), req)
+// In the calls below the context bounds only the wait for a turn.
+
+// Info asks where the application stands.
+func (a *App) Info(ctx context.Context) (*abci.ResponseInfo, error) {
+	return info.call(ctx, a, a.height(), infoRequest())
+}
+
+// infoRequest announces the versions of the CometBFT whose ABCI this is, which
+// some applications check.
+func infoRequest() *abci.RequestInfo {
+	return &abci.RequestInfo{
+		Version: version.TMCoreSemVer, BlockVersion: version.BlockProtocol,
+		P2PVersion: version.P2PProtocol, AbciVersion: version.ABCIVersion,
+	}
 }
 
 // ListSnapshots names the snapshots that the application can serve.

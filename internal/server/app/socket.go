@@ -3,13 +3,16 @@ package app
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"slices"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 )
@@ -23,16 +26,50 @@ const (
 // socket speaks ABCI's socket protocol on its caller's goroutine. CometBFT's
 // client passes each call through two more goroutines and two queues.
 type socket struct {
+	network, target string
+
+	// mu guards conn against close, which any goroutine may call.
+	mu   sync.Mutex
 	conn net.Conn
 	in   *bufio.Reader
 	out  *bufio.Writer
 }
 
-func newSocket(conn net.Conn) *socket {
-	return &socket{conn, bufio.NewReaderSize(conn, socketBuffer), bufio.NewWriterSize(conn, socketBuffer)}
+func newSocket(conn net.Conn, network, target string) *socket {
+	return &socket{network: network, target: target, conn: conn, in: bufio.NewReaderSize(conn, socketBuffer), out: bufio.NewWriterSize(conn, socketBuffer)}
 }
 
-func (s *socket) close() { _ = s.conn.Close() }
+func (s *socket) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_ = s.conn.Close()
+}
+
+// redial connects to the same address anew, unless life has ended.
+func (s *socket) redial(life context.Context, patience time.Duration) error {
+	s.close()
+	conn, err := (&net.Dialer{Timeout: patience}).DialContext(life, s.network, s.target)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if life.Err() != nil {
+		return errors.Join(life.Err(), conn.Close())
+	}
+	s.conn = conn
+	s.in.Reset(conn)
+	s.out.Reset(conn)
+	return nil
+}
+
+// ping makes a call that does nothing.
+func (s *socket) ping() error {
+	if err := s.flush(); err != nil {
+		return err
+	}
+	return s.read(maxAnswerBytes, isFlush)
+}
 
 func lost(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
@@ -43,17 +80,17 @@ func lost(err error) error {
 
 // exchange sends a request, and gives the response to take, which says whether
 // it is of the right kind.
-func (s *socket) exchange(req *abci.Request, take func(*abci.Response) bool) error {
+func (s *socket) exchange(req *abci.Request, limit int, take func(*abci.Response) bool) error {
 	if err := s.write(req); err != nil {
 		return err
 	}
 	if err := s.flush(); err != nil {
 		return err
 	}
-	if err := s.read(take); err != nil {
+	if err := s.read(limit, take); err != nil {
 		return err
 	}
-	return s.read(isFlush)
+	return s.read(limit, isFlush)
 }
 
 func isFlush(r *abci.Response) bool { return r.GetFlush() != nil }
@@ -65,13 +102,13 @@ func (s *socket) checkTxs(reqs []abci.RequestCheckTx, replies []*abci.ResponseCh
 	go func() { sent <- s.writeCheckTxs(reqs) }()
 	var err error
 	for i := 0; i < len(reqs) && err == nil; i++ {
-		err = s.read(func(r *abci.Response) bool {
+		err = s.read(maxAnswerBytes, func(r *abci.Response) bool {
 			replies[i] = r.GetCheckTx()
 			return replies[i] != nil
 		})
 		answers.Add(1)
 		if err == nil && endsGroup(i, len(reqs)) {
-			err = s.read(isFlush)
+			err = s.read(maxAnswerBytes, isFlush)
 		}
 	}
 	if err != nil {
@@ -124,8 +161,8 @@ func (s *socket) flush() error {
 	return nil
 }
 
-func (s *socket) read(take func(*abci.Response) bool) error {
-	frame, err := s.frame()
+func (s *socket) read(limit int, take func(*abci.Response) bool) error {
+	frame, err := s.frame(limit)
 	if err != nil {
 		return err
 	}
@@ -142,13 +179,13 @@ func (s *socket) read(take func(*abci.Response) bool) error {
 }
 
 // frame is valid until the next read.
-func (s *socket) frame() ([]byte, error) {
+func (s *socket) frame(limit int) ([]byte, error) {
 	size, err := binary.ReadUvarint(s.in)
 	if err != nil {
 		return nil, lost(err)
 	}
-	if size > maxReplyBytes {
-		return nil, brokenError{fmt.Errorf("it announced a reply of %d bytes, over the limit of %d", size, maxReplyBytes)}
+	if size > uint64(limit) {
+		return nil, brokenError{fmt.Errorf("it announced a reply of %d bytes, over the limit of %d", size, limit)}
 	}
 	var frame []byte
 	if size <= socketBuffer {

@@ -11,11 +11,17 @@ func (a *App) tick() time.Duration {
 	return max(time.Millisecond, min(time.Second, a.config.Patience/4))
 }
 
+// errandDeadlines is how many deadlines a client's call may keep the node's own
+// waiting. By then only a restart is likely to help.
+const errandDeadlines = 10
+
 // sighting is what the watch last saw on a lane, and for how long.
 type sighting struct {
 	activity
 	answers uint64
 	stuck   time.Duration
+	// behind is the client's call that may be to blame, which can be this one.
+	behind *activity
 }
 
 // watch enforces the deadline, so that a call needs no timer of its own. It
@@ -26,27 +32,51 @@ func (a *App) watch() {
 	var seen [laneCount]sighting
 	for a.await(ticker) {
 		var worst sighting
+		oldest := a.oldestErrand()
 		for i := range seen {
 			s := &seen[i]
-			now, answers := a.lanes[i].activity(), a.lanes[i].answers.Load()
-			if now.number == 0 || now != s.activity || answers != s.answers {
-				*s = sighting{activity: now, answers: answers}
-				continue
-			}
 			// Servers commonly hold one lock, so later calls wait behind the guilty one.
-			if s.stuck += a.tick(); s.stuck > worst.stuck || s.stuck == worst.stuck && s.number < worst.number {
+			if a.look(s, laneID(i), oldest); s.stuck > worst.stuck || s.stuck == worst.stuck && s.number < worst.number {
 				worst = *s
 			}
 		}
-		switch {
-		case worst.stuck >= a.config.Deadline:
-			_ = a.refuse(worst.call, worst.height, "%w within %s%s; if it needs longer, raise app_timeout in config.toml",
-				ErrHung, a.config.Deadline, besides(worst, seen[:]))
-		case worst.stuck >= a.config.Patience:
-			a.slow.Store(&Error{worst.call, worst.height, fmt.Errorf("no answer for %s so far", worst.stuck)})
-		default:
-			a.slow.Store(nil)
-		}
+		a.judge(worst, seen[:])
+	}
+}
+
+// look adds a tick to the time for which a lane has held the node up.
+func (a *App) look(s *sighting, id laneID, oldest *activity) {
+	now, answers := a.lanes[id].activity(), a.lanes[id].answers.Load()
+	var behind *activity
+	switch {
+	case now.client:
+		behind = &now
+	// Within the application, a call can overtake one that was sent just before it.
+	case oldest != nil && oldest.began.Sub(now.began) < a.tick()/4:
+		behind = oldest
+	}
+	moved := now.number == 0 || now != s.activity || answers != s.answers
+	if freed := s.behind != nil && behind == nil; moved || freed || now.client && !a.blocks(id) {
+		*s = sighting{activity: now, answers: answers}
+	} else {
+		s.stuck += a.tick()
+	}
+	s.behind = behind
+}
+
+func (a *App) judge(worst sighting, all []sighting) {
+	deadline, excuse := a.config.Deadline, ""
+	if worst.behind != nil {
+		deadline, excuse = errandDeadlines*deadline, fmt.Sprintf(", while the app has a client's %s", worst.behind.call)
+	}
+	switch {
+	case worst.stuck >= deadline:
+		_ = a.refuse(worst.call, worst.height, "%w within %s%s%s; if it needs longer, raise app_timeout in config.toml",
+			ErrHung, deadline, besides(worst, all), excuse)
+	case worst.stuck >= a.config.Patience:
+		a.slow.Store(&Error{worst.call, worst.height, fmt.Errorf("no answer for %s so far%s", worst.stuck, excuse)})
+	default:
+		a.slow.Store(nil)
 	}
 }
 

@@ -39,7 +39,7 @@ func pinning(path string) (*tls.Config, error) {
 	}
 	return &tls.Config{InsecureSkipVerify: true, VerifyConnection: func(s tls.ConnectionState) error {
 		if !bytes.Equal(s.PeerCertificates[0].Raw, own.Bytes) {
-			return fmt.Errorf("it shows another certificate than %s: if that was renewed, restart the node", path)
+			return fmt.Errorf("it shows another certificate than %s: if that was renewed, send the node SIGHUP", path)
 		}
 		return nil
 	}}, nil

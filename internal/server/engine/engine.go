@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -49,6 +50,10 @@ type Options struct {
 	FS vfs.FS
 	// Switchboard lets the dashboard stop and start members; nil outside a local network.
 	Switchboard dashboard.Switchboard
+	// Reloads, if set, asks for a Reload with each signal, even during the start.
+	Reloads <-chan os.Signal
+	// Nodes is how many share this process and its limit on open files; 0 for one.
+	Nodes int
 }
 
 // Engine is one running node.
@@ -65,6 +70,7 @@ type Engine struct {
 	checker *sigs.Checker
 	rpc     *rpc.Server
 	address string
+	clients clientele
 
 	recorder *metrics.Recorder
 	view     *dashboard.View

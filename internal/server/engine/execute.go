@@ -109,6 +109,9 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 	}
 	e.rpc.Committed(rpc.Commit{Block: x.Final.Block, Reply: outcome.Reply, After: x.After})
 	e.reconsider()
+	if p := outcome.Execution.Updates.Params; p != nil && p.BlockBytes() > x.After.Params.BlockBytes() {
+		e.warnOfCapacity(p.BlockBytes())
+	}
 	if retain > e.store.Base() {
 		e.pruneBelow(retain)
 	}

@@ -12,7 +12,11 @@ import (
 	"github.com/renown-bft/renown/test/proctest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m, goleak.IgnoreCurrent()) }
+func TestMain(m *testing.M) {
+	// CometBFT's socket server leaves goroutines behind for each connection.
+	const server = "github.com/cometbft/cometbft/abci/server.(*SocketServer)."
+	goleak.VerifyTestMain(m, goleak.IgnoreCurrent(), goleak.IgnoreAnyFunction(server+"handleResponses"), goleak.IgnoreAnyFunction(server+"handleRequests"))
+}
 
 // network writes four homes, and starts no node.
 func network(t *testing.T) []*proctest.Local { return proctest.Locals(t, 4, catalog.Default().Name) }

@@ -53,10 +53,7 @@ func (e *Engine) join(ctx context.Context, o Options, key *sigs.Key, peers, clie
 		App: e.app, Links: snapshotLinks{links}, Clock: newAlarm(), Signatures: new(sigs.Checker), FirstID: rand.Int64N(1 << 62),
 		Pinned: pinned, Patience: cfg.RoundTimeout, OnMembers: admit, Log: e.log,
 	})}
-	config, err := e.rpcConfig(o, peers.Addr().String())
-	if err != nil {
-		return err
-	}
+	config := e.rpcConfig(o, peers.Addr().String())
 	config.Engine, config.Orders = j, func([]byte) error { return errJoiningOrder }
 	e.watch(&config, links, o.Switchboard)
 

@@ -48,6 +48,9 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 		return nil, err
 	}
 	e.address = clients.Addr().String()
+	if err := e.admitClients(o, clients.Addr()); err != nil {
+		return nil, err
+	}
 	e.startup.begin("opening signed/ and data/", nil)
 	e.reportStart(o, clients)
 	defer func() { e.startup.hush() }()
@@ -69,6 +72,9 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := e.measureApp(ctx, &from); err != nil {
+		return nil, err
+	}
 	if cfg.Index {
 		if e.index, err = index.OpenReporting(ctx, e.store, e.beginIndexing()); err != nil {
 			return nil, err
@@ -79,10 +85,7 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	e.directory.Store(newDirectory(e.home, from.State.Members))
 	e.checker = sigs.NewChecker(from.State.Members)
 	e.replica = replica.New(e.replicaConfig(key), from)
-	config, err := e.rpcConfig(o, peers.Addr().String())
-	if err != nil {
-		return nil, err
-	}
+	config := e.rpcConfig(o, peers.Addr().String())
 	e.net, err = p2p.New(p2p.Config{Signer: key, Genesis: e.home.Chain.Domain.Genesis, Listener: peers, Advertise: cfg.P2P.Advertise, Logger: e.log})
 	if err != nil {
 		return nil, err

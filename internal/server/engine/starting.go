@@ -67,10 +67,7 @@ func (e *Engine) reportStart(o Options, clients net.Listener) {
 }
 
 func (e *Engine) serveStart(ctx context.Context, o Options, clients net.Listener) {
-	config, err := access(e.home)
-	if err != nil {
-		return // the start itself fails on this
-	}
+	config := e.access()
 	config.Absent = &e.startup
 	config.Mounts["/metrics"] = metrics.Handler(metrics.Node{
 		Recorder: e.recorder, Chain: e.home.Chain, Name: labelIn(e.home.Chain.Genesis.Roster(), e.self), Version: o.Version,

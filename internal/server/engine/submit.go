@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
@@ -14,8 +15,26 @@ import (
 )
 
 // Submit offers clients' transactions to the application and then the mempool,
-// and sends those that pass to every peer as one batch.
+// and sends those that pass to every peer: as one batch, unless the application
+// is so slow that blocks must be let through between parts of it.
 func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, error) {
+	admissions, err := e.submitSome(ctx, txs, true)
+	for err == nil && len(admissions) < txs.Len() {
+		var more []rpc.Admission
+		if err = ctx.Err(); err == nil {
+			more, err = e.submitSome(ctx, txs.Slice(len(admissions), txs.Len()), false)
+		}
+		admissions = append(admissions, more...)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return admissions, nil
+}
+
+// submitSome answers for the first transactions, and for one at least. It is told
+// whether they are all that their allocation holds.
+func (e *Engine) submitSome(ctx context.Context, txs chain.Txs, whole bool) ([]rpc.Admission, error) {
 	if err := e.gate.lock(ctx); err != nil {
 		return nil, err
 	}
@@ -24,8 +43,7 @@ func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, er
 	params := now.state.ParamsWith(now.execution.Updates)
 	admissions := e.vet(ctx, txs, params.BlockBytes()-chain.RequiredBytes(len(now.state.Members)))
 
-	fresh := keep(txs, admissions)
-	replies, err := e.app.CheckTxs(fresh.Data, false)
+	replies, err := e.app.CheckOffered(passing(txs, admissions).Data)
 	if err != nil {
 		return nil, err
 	}
@@ -35,6 +53,10 @@ func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, er
 		a := &admissions[i]
 		if a.Refusal != nil {
 			continue
+		}
+		if len(replies) == 0 {
+			admissions, txs, whole = admissions[:i], txs.Slice(0, i), false
+			break
 		}
 		a.Reply, replies = replies[0], replies[1:]
 		switch wanted := chain.Gas(a.Reply.GasWanted); {
@@ -49,7 +71,11 @@ func (e *Engine) Submit(ctx context.Context, txs chain.Txs) ([]rpc.Admission, er
 	e.fates.remember(rejected)
 	e.recorder.Submitted(admissions)
 	if len(gas) > 0 {
-		e.step(replica.Submitted{Txs: keep(txs, admissions), Gas: gas})
+		accepted := passing(txs, admissions)
+		if !whole || accepted.Len() < txs.Len() {
+			accepted, gas = rpc.Compact(accepted), slices.Clone(gas)
+		}
+		e.step(replica.Submitted{Txs: accepted, Gas: gas})
 	}
 	if e.ctx.Err() != nil {
 		return nil, errStopped
@@ -77,8 +103,8 @@ func (e *Engine) vet(ctx context.Context, txs chain.Txs, maxBytes int64) []rpc.A
 	return admissions
 }
 
-// keep returns the transactions that nothing has been said against so far.
-func keep(txs chain.Txs, admissions []rpc.Admission) chain.Txs {
+// passing returns the transactions that nothing has been said against so far.
+func passing(txs chain.Txs, admissions []rpc.Admission) chain.Txs {
 	passes := func(i int) bool {
 		a := &admissions[i]
 		return a.Refusal == nil && (a.Reply == nil || a.Reply.Code == abci.CodeTypeOK)
@@ -92,11 +118,10 @@ func keep(txs chain.Txs, admissions []rpc.Admission) chain.Txs {
 	if count == txs.Len() {
 		return txs
 	}
-	// Copies, or a small transaction would keep a large request in memory.
 	kept := chain.MakeTxs(count)
 	for i := range admissions {
 		if passes(i) {
-			kept.Data, kept.Hashes = append(kept.Data, append([]byte{}, txs.Data[i]...)), append(kept.Hashes, txs.Hashes[i])
+			kept.Add(txs, i)
 		}
 	}
 	return kept

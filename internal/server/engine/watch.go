@@ -37,14 +37,18 @@ func (e *Engine) syncChain() error {
 	return e.store.Sync()
 }
 
+// standInConnections are enough for a few pages, and leave the files to the nodes that run.
+const standInConnections = 32
+
 // StandIn serves a page on the RPC address of a node that is not running, behind
 // that node's TLS, token and limits. It gives every other request the reason.
 func StandIn(h *home.Home, address string, page http.Handler, reason error) (stop func() error, err error) {
-	config, err := access(h)
+	a, err := readAccess(h, &h.Config.RPC)
 	if err != nil {
 		return nil, err
 	}
-	config.Absent, config.Mounts[dashboard.Path] = reason, page
+	config := rpc.Config{Chain: h.Chain, Limits: clientLimits(&h.Config), Guard: rpc.NewGuard(a), Absent: reason, Mounts: map[string]http.Handler{dashboard.Path: page}}
+	config.Limits.Connections = min(config.Limits.Connections, standInConnections)
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen for the dashboard on %s: %w", address, err)

@@ -52,12 +52,16 @@ type RPC struct {
 	TLSCert        string        `toml:"tls_cert"`
 	TLSKey         string        `toml:"tls_key"`
 	Token          string        `toml:"token"`
+	WriteTokens    []string      `toml:"write_tokens"`
+	ReadTokens     []string      `toml:"read_tokens"`
+	Origins        []string      `toml:"origins"`
 	Hosts          []string      `toml:"hosts"`
 	MaxConnections int           `toml:"max_connections"`
 	MaxBatchCalls  int           `toml:"max_batch_calls"`
 	MaxBodyBytes   textfile.Size `toml:"max_body_bytes"`
 	RateLimit      int           `toml:"rate_limit"` // 0 for none
 	CommitWait     time.Duration `toml:"commit_wait"`
+	QueryTimeout   time.Duration `toml:"query_timeout"`
 	Pprof          bool          `toml:"pprof"`
 }
 
@@ -92,6 +96,7 @@ func DefaultConfig() Config {
 		RPC: RPC{
 			Listen: "127.0.0.1:26657", MaxConnections: clients.Connections, MaxBatchCalls: clients.BatchCalls,
 			MaxBodyBytes: textfile.Size(clients.BodyBytes), RateLimit: clients.CallsPerSecond, CommitWait: clients.CommitWait,
+			QueryTimeout: clients.QueryWait,
 		},
 		Mempool: Mempool{
 			MaxBytes: textfile.Size(pool.Bytes), MaxTxBytes: textfile.Size(pool.TxBytes), ReplayWindow: pool.Window,
@@ -136,7 +141,11 @@ func WriteConfig(path string, c Config) error {
 			fmt.Fprintf(&text, "\n[%s]\n", section.name)
 		}
 		for _, s := range section.settings {
-			fmt.Fprintf(&text, "\n# %s\n%s = %s\n", strings.ReplaceAll(s.doc, "\n", "\n# "), s.name, s.value)
+			line := s.name + " = " + s.value
+			if s.commented {
+				line = "# " + line
+			}
+			fmt.Fprintf(&text, "\n# %s\n%s\n", strings.ReplaceAll(s.doc, "\n", "\n# "), line)
 		}
 	}
 	return textfile.Write(path, []byte(text.String()), 0o600)
@@ -162,9 +171,10 @@ func (c *Config) firstFault() (key string, err error) {
 			}
 		}
 	}
+	if key, err := c.RPC.accessFault(); err != nil {
+		return key, err
+	}
 	switch m := c.Mempool; {
-	case (c.RPC.TLSCert == "") != (c.RPC.TLSKey == ""):
-		return "rpc.tls_cert", errors.New("TLS needs both tls_cert and tls_key")
 	case m.MaxTxBytes > m.MaxBytes:
 		return "mempool.max_tx_bytes", fmt.Errorf("%s would not fit in the mempool: raise max_bytes from %s", m.MaxTxBytes, m.MaxBytes)
 	case m.MaxTxBytes > m.ProposalBytes:

@@ -89,7 +89,7 @@ func TestEveryConfigValueSurvivesTheFile(t *testing.T) {
 		App: "unix://C:\\run\\é\x7f\x01.sock", AppTimeout: 90 * time.Second, RoundTimeout: 250 * time.Millisecond,
 		Log:     Log{"debug", "json"},
 		P2P:     P2P{"[::1]:1", "a.example:2", []Peer{{key, "b.example:3"}}, []chain.PubKey{key}},
-		RPC:     RPC{":4", "cert.pem", "key.pem", `s"e#cret`, []string{"c.example"}, 5, 10, 2 << 20, 6, time.Minute, true},
+		RPC:     RPC{":4", "cert.pem", "key.pem", `s"e#cret`, []string{"w"}, []string{"r", "s"}, []string{"https://d.example"}, []string{"c.example"}, 5, 10, 2 << 20, 6, time.Minute, time.Second, true},
 		Mempool: Mempool{1 << 30, 1025, 200_000, 8 << 20},
 		KVStore: KVStore{7, 8},
 		Join:    Join{9, chain.Sum(nil)},
@@ -107,18 +107,39 @@ func TestConfigSpellingsAgree(t *testing.T) {
 	require.Equal(t, DefaultConfig(), got)
 }
 
+func TestAnOriginIsSpeltAsABrowserSendsIt(t *testing.T) {
+	got, err := ReadConfig(saved(t, ConfigFile, "version = 1\n[rpc]\norigins = [' HTTPS://App.Example:443/', 'http://[::1]:3000', 'http://a.example:443', 'app://localhost']"))
+	require.NoError(t, err)
+	require.Equal(t, []string{"https://app.example", "http://[::1]:3000", "http://a.example:443", "app://localhost"}, got.RPC.Origins)
+}
+
+func TestANewConfigSetsNoKeyThatTheReleaseLacks(t *testing.T) {
+	text, err := os.ReadFile(newHome(t, "pbft").Path(ConfigFile))
+	require.NoError(t, err)
+	for _, key := range []string{"write_tokens", "read_tokens", "origins", "query_timeout"} {
+		require.Contains(t, string(text), "\n# "+key+" = ")
+	}
+}
+
 func TestConfigFaults(t *testing.T) {
 	for text, want := range map[string]string{
-		"round_timout = '1s'":                 `:2: round_timout: unknown key; did you mean "round_timeout"?`,
-		"round_timeout = '1ms'":               ":2: round_timeout: 1ms is out of range: want 10ms to 10m",
-		"app = 'kvstor'":                      `:2: app: unknown app "kvstor"; did you mean "kvstore"?`,
-		"[mempool]\nreplay_window = 5":        ":3: mempool.replay_window: 5 is out of range: want 100000 to",
-		"[mempool]\nmax_tx_bytes = '5MB'":     ":3: mempool.max_tx_bytes: 5MB would never be proposed",
-		"[rpc]\nlisten = 'localhost'":         `:3: rpc.listen: "localhost" is not an address`,
-		"[rpc]\ntls_key = 'k'":                "TLS needs both",
-		"[p2p]\nadvertise = '0.0.0.0:1'":      `:3: p2p.advertise: "0.0.0.0:1" cannot be dialled`,
-		"[p2p]\npeers = [\n'a.example:1',\n]": `:4: p2p.peers.0: "a.example:1" is not a peer`,
-		"[join]\ntrust_height = 7":            ":3: join.trust_height: joining by snapshot needs both",
+		"round_timout = '1s'":                     `:2: round_timout: unknown key; did you mean "round_timeout"?`,
+		"round_timeout = '1ms'":                   ":2: round_timeout: 1ms is out of range: want 10ms to 10m",
+		"app = 'kvstor'":                          `:2: app: unknown app "kvstor"; did you mean "kvstore"?`,
+		"[mempool]\nreplay_window = 5":            ":3: mempool.replay_window: 5 is out of range: want 100000 to",
+		"[mempool]\nmax_tx_bytes = '5MB'":         ":3: mempool.max_tx_bytes: 5MB would never be proposed",
+		"[rpc]\nlisten = 'localhost'":             `:3: rpc.listen: "localhost" is not an address`,
+		"[rpc]\ntls_key = 'k'":                    "TLS needs both",
+		"[rpc]\norigins = ['app.example']":        `:3: rpc.origins: "app.example" is not an origin`,
+		"[rpc]\norigins = ['https://a.b/c']":      "is not an origin",
+		"[rpc]\norigins = ['https://*.b']":        "is not an origin",
+		"[rpc]\norigins = ['*']\ntoken = 't'":     "list the origins",
+		"[rpc]\nread_tokens = ['r']":              "set this one too",
+		"[rpc]\nread_tokens = ['']":               "would admit anyone",
+		"[rpc]\nread_tokens = ['t']\ntoken = 't'": "its own secret",
+		"[p2p]\nadvertise = '0.0.0.0:1'":          `:3: p2p.advertise: "0.0.0.0:1" cannot be dialled`,
+		"[p2p]\npeers = [\n'a.example:1',\n]":     `:4: p2p.peers.0: "a.example:1" is not a peer`,
+		"[join]\ntrust_height = 7":                ":3: join.trust_height: joining by snapshot needs both",
 	} {
 		_, err := ReadConfig(saved(t, ConfigFile, "version = 1\n"+text))
 		require.ErrorContains(t, err, want)

@@ -3,7 +3,6 @@ package home
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -24,6 +23,7 @@ type section struct {
 type setting struct {
 	name, doc, value string
 	check            func() error
+	commented        bool
 }
 
 // sections is the one list from which a config is both written and checked.
@@ -55,12 +55,16 @@ func (c *Config) sections() []section {
 			text("tls_cert", &c.RPC.TLSCert, nil, "A PEM certificate chain, by a path from the home. Empty for plain HTTP."),
 			text("tls_key", &c.RPC.TLSKey, nil, "The certificate's PEM key."),
 			text("token", &c.RPC.Token, token, "A secret that clients must send as \"Authorization: Bearer TOKEN\". Empty for none."),
-			hosts("hosts", c.RPC.Hosts, "DNS names by which browsers and local proxies reach this node. They guard against DNS rebinding."),
+			unreleased(texts("write_tokens", c.RPC.WriteTokens, listedToken, "Further tokens with the same rights: one for each client, or the next during a change."), len(c.RPC.WriteTokens) == 0),
+			unreleased(texts("read_tokens", c.RPC.ReadTokens, listedToken, "Tokens that may read and subscribe, but send no transaction or order."), len(c.RPC.ReadTokens) == 0),
+			unreleased(texts("origins", c.RPC.Origins, webOrigin, "Web pages that may call this node, each like \"https://app.example\", or \"*\" for all."), len(c.RPC.Origins) == 0),
+			texts("hosts", c.RPC.Hosts, hostName, "DNS names by which browsers and local proxies reach this node. They guard against DNS rebinding."),
 			count("max_connections", &c.RPC.MaxConnections, 1, 1_000_000, "The most clients connected at once."),
 			count("max_batch_calls", &c.RPC.MaxBatchCalls, 1, 10_000, "The most calls in one batch."),
 			size("max_body_bytes", &c.RPC.MaxBodyBytes, 1<<10, 64<<20, "The largest request or websocket message. One transaction of mempool.max_tx_bytes always fits."),
 			count("rate_limit", &c.RPC.RateLimit, 0, 10_000_000, "The most calls a second from one client address, batched or not; 0 for no limit."),
 			duration("commit_wait", &c.RPC.CommitWait, 10*time.Millisecond, time.Hour, "How long broadcast_tx_commit waits before it answers that the transaction is pending."),
+			unreleased(duration("query_timeout", &c.RPC.QueryTimeout, 10*time.Millisecond, time.Hour, "How long a client waits for the app to answer abci_query, abci_info or check_tx."), c.RPC.QueryTimeout == DefaultConfig().RPC.QueryTimeout),
 			flag("pprof", c.RPC.Pprof, "Whether to serve Go's profiles at /debug/pprof/."),
 		}},
 		{"mempool", []setting{
@@ -95,16 +99,21 @@ func list[T any](name string, items []T, doc string) setting {
 	return setting{name: name, doc: doc, value: "[" + lines.String() + "]"}
 }
 
-func hosts(name string, names []string, doc string) setting {
-	s := list(name, names, doc)
-	s.check = func() error {
-		for i, given := range names {
-			if names[i] = strings.ToLower(given); given == "" || !isHostName(names[i]) {
-				return fmt.Errorf("%q is not a host name: want one like node.example, with no scheme or port", textfile.Clip(given))
-			}
+func texts(name string, items []string, parse func(string) (string, error), doc string) setting {
+	s := list(name, items, doc)
+	s.check = func() (err error) {
+		for i := 0; i < len(items) && err == nil; i++ {
+			items[i], err = parse(items[i])
 		}
-		return nil
+		return err
 	}
+	return s
+}
+
+// unreleased marks a key that the last release would refuse. While it has its
+// default it is written as a comment, so that a home can go back to that release.
+func unreleased(s setting, isDefault bool) setting {
+	s.commented = isDefault
 	return s
 }
 
@@ -164,13 +173,6 @@ func optional(parse func(string) (string, error)) func(string) (string, error) {
 		}
 		return parse(given)
 	}
-}
-
-func token(given string) (string, error) {
-	if strings.ContainsFunc(given, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return "", errors.New("must fit in an HTTP header: use ASCII letters, digits and punctuation, with no space")
-	}
-	return given, nil
 }
 
 // quote spells a TOML string. JSON's escapes are TOML's too, and Go's are not.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -53,7 +54,10 @@ func (x *exchange) broadcast(calls []jsonrpc.Call) {
 	var admissions []Admission
 	var err error
 	if txs.Len() > 0 {
-		admissions, err = x.cfg.Engine.Submit(context.WithValue(x.ctx, senderKey{}, x), txs)
+		err = x.submits.do(x.ctx, x.conn, func() (err error) {
+			admissions, err = x.cfg.Engine.Submit(context.WithValue(x.ctx, senderKey{}, x), txs)
+			return err
+		})
 	}
 	next := 0
 	for i := range calls {
@@ -109,7 +113,25 @@ func (x *exchange) decode(calls []jsonrpc.Call) chain.Txs {
 			o.waiter = x.waiters.add(hash)
 		}
 	}
+	if txs.Len() < len(calls) {
+		return Compact(txs)
+	}
 	return txs
+}
+
+// Compact copies transactions into memory of exactly their size. The mempool
+// counts only that, so a small one must not keep a large request alive.
+func Compact(txs chain.Txs) chain.Txs {
+	size := 0
+	for _, tx := range txs.Data {
+		size += len(tx)
+	}
+	arena, compact := make([]byte, 0, size), chain.MakeTxs(txs.Len())
+	for i, tx := range txs.Data {
+		arena = append(arena, tx...)
+		compact.Data, compact.Hashes = append(compact.Data, slices.Clip(arena[len(arena)-len(tx):])), append(compact.Hashes, txs.Hashes[i])
+	}
+	return compact
 }
 
 // The errors below open with CometBFT's words, which its clients look for.

@@ -91,7 +91,7 @@ func interrupted(ctx context.Context) error {
 // answerAll answers the calls in their order.
 func (x *exchange) answerAll(ctx context.Context) {
 	defer x.deliver(ctx)
-	ctx, cancel := context.WithTimeout(ctx, x.limits.CommitWait+x.limits.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, x.limits.CommitWait+max(x.limits.Timeout, x.limits.QueryWait))
 	defer cancel()
 	x.ctx = ctx
 	for calls := x.parser.Calls; len(calls) > 0; {
@@ -160,7 +160,7 @@ func (x *exchange) dispatch(c *jsonrpc.Call, start int) (err error) {
 		return x.args.Err()
 	}
 	defer x.contain(string(c.Method), &err)
-	return r.slots.do(x.ctx, func() error {
+	return r.slots.do(x.ctx, x.conn, func() error {
 		before := cap(x.out.B)
 		err := r.answer(x, &x.args)
 		if cap(x.out.B) != before && len(x.out.B) > smallBytes && (err != nil || !x.hold()) {

@@ -1,8 +1,6 @@
 package rpc
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"net"
 	"net/http"
 	"net/netip"
@@ -14,24 +12,9 @@ import (
 	"github.com/renown-bft/renown/internal/server/rpc/jsonrpc"
 )
 
-var errNoToken = jsonrpc.Errorf(api.Denied, `this node needs its token (rpc.token): send "Authorization: Bearer TOKEN", or give it as the password`)
-
-// hasToken compares hashes, so that the time taken does not show the token's length.
-func (s *Server) hasToken(r *http.Request) bool {
-	if s.cfg.Token == "" {
-		return true
-	}
-	_, given, basic := r.BasicAuth()
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); !basic && strings.EqualFold(scheme, "Bearer") {
-		given = strings.TrimSpace(token)
-	}
-	got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(s.cfg.Token))
-	return subtle.ConstantTimeCompare(got[:], want[:]) == 1
-}
-
 // vet keeps other sites' web pages out. It says why the request may do nothing,
 // or else why it may only read; a browser hides what is read from such a page.
-func (s *Server) vet(r *http.Request) (refused, readOnly error) {
+func (p *policy) vet(r *http.Request) (refused, readOnly error) {
 	// Browsers name the origin of every POST and websocket, but not of every GET.
 	plainGet := (r.Method == http.MethodGet || r.Method == http.MethodHead) && r.Header.Get("Upgrade") == ""
 	origin, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
@@ -39,7 +22,7 @@ func (s *Server) vet(r *http.Request) (refused, readOnly error) {
 
 	// A page whose name was rebound to this node's address passes for the same
 	// origin. It has neither the token nor a certificate for that name.
-	if s.cfg.Token == "" && r.TLS == nil && !s.knownHost(r) {
+	if !p.NeedsToken() && r.TLS == nil && !p.knownHost(r) {
 		err := jsonrpc.Errorf(api.Denied, "this node does not know the host name %s, which could be a web page's by DNS rebinding: use its IP address, or add the name to rpc.hosts", jsonrpc.Excerpt([]byte(r.Host)))
 		if browser || onLoopback(r) {
 			return err, nil
@@ -48,10 +31,10 @@ func (s *Server) vet(r *http.Request) (refused, readOnly error) {
 			return nil, err
 		}
 	}
-	if !browser || sameOrigin(origin, site, r.Host) {
+	if !browser || sameOrigin(origin, site, r.Host) || p.lists(r) {
 		return nil, nil
 	}
-	err := jsonrpc.Errorf(api.Denied, "a web page from another origin may not write to this node: use a client that is not a browser")
+	err := jsonrpc.Errorf(api.Denied, "a web page from another origin may not write to this node: add its origin to rpc.origins, or use a client that is not a browser")
 	if plainGet {
 		return nil, err
 	}
@@ -68,7 +51,7 @@ func sameOrigin(origin, site, host string) bool {
 }
 
 // knownHost reports whether the request names a host that no stranger's DNS controls.
-func (s *Server) knownHost(r *http.Request) bool {
+func (p *policy) knownHost(r *http.Request) bool {
 	if _, tcp := r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr); !tcp {
 		return true
 	}
@@ -78,7 +61,7 @@ func (s *Server) knownHost(r *http.Request) bool {
 	}
 	// A name without a dot, such as a container's, is not in the public DNS.
 	return !strings.Contains(name, ".") || strings.HasSuffix(name, ".localhost") ||
-		slices.ContainsFunc(s.cfg.Hosts, func(host string) bool { return strings.EqualFold(host, strings.TrimSuffix(name, ".")) })
+		slices.ContainsFunc(p.Hosts, func(host string) bool { return strings.EqualFold(host, strings.TrimSuffix(name, ".")) })
 }
 
 func onLoopback(r *http.Request) bool {

@@ -2,7 +2,6 @@ package rpc
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +17,9 @@ import (
 const browser = "Mozilla/5.0"
 
 func TestOtherOriginsCannotWrite(t *testing.T) {
-	n := start(t, func(c *Config) { c.Hosts = []string{"Node.example"} })
+	n := start(t, func(c *Config) {
+		c.Guard = NewGuard(Access{Hosts: []string{"Node.example"}, Origins: []string{"https://listed.example"}})
+	})
 	upgrade := []string{"Connection", "Upgrade", "Upgrade", "websocket", "Sec-WebSocket-Version", "13", "Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA=="}
 	for i, c := range []struct {
 		way     string
@@ -39,6 +40,10 @@ func TestOtherOriginsCannotWrite(t *testing.T) {
 		{"post", []string{"Origin", n.url}, true},
 		{"post", []string{"Host", "node.example:80", "Origin", "http://node.example:80"}, true},
 		{"post", []string{"Host", "localhost:1"}, true},
+		{"post", []string{"Origin", "https://listed.example", "Sec-Fetch-Site", "cross-site"}, true},
+		{"post", []string{"Origin", "http://listed.example"}, false},
+		{"post", []string{"Origin", "https://listed.example.org"}, false},
+		{"post", []string{"Host", "rebound.example", "Origin", "https://listed.example"}, false},
 		{"post", []string{"Origin", "null"}, false},
 		{"post", []string{"Origin", "http://127.0.0.1:1"}, false},
 		{"post", []string{"Host", "rebound.example", "Origin", "http://rebound.example", "Sec-Fetch-Site", "same-origin"}, false},
@@ -67,7 +72,6 @@ func TestOtherOriginsCannotWrite(t *testing.T) {
 }
 
 func TestBeyondLoopbackAnUnknownNameIsForPrograms(t *testing.T) {
-	n := start(t)
 	ctx := context.WithValue(t.Context(), http.LocalAddrContextKey, &net.TCPAddr{IP: net.IPv4(192, 0, 2, 1)})
 	for _, c := range []struct {
 		method, agent     string
@@ -75,14 +79,16 @@ func TestBeyondLoopbackAnUnknownNameIsForPrograms(t *testing.T) {
 	}{{"POST", "Go", false, false}, {"GET", "curl", false, true}, {"GET", browser, true, false}} {
 		r := httptest.NewRequestWithContext(ctx, c.method, "http://node.example/", nil)
 		r.Header.Set("User-Agent", c.agent)
-		refused, readOnly := n.vet(r)
+		refused, readOnly := newPolicy(Access{}).vet(r)
 		equal(t, c.method+" by "+c.agent, [2]bool{refused != nil, readOnly != nil}, [2]bool{c.refused, c.readOnly})
 	}
 }
 
 func TestTheTokenGuardsAllButReady(t *testing.T) {
 	page := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.URL.Path) })
-	n := start(t, func(c *Config) { c.Token, c.Mounts = "secret", map[string]http.Handler{"/ui": page} })
+	n := start(t, func(c *Config) {
+		c.Guard, c.Mounts = NewGuard(Access{WriteTokens: []string{"secret"}}), map[string]http.Handler{"/ui": page}
+	})
 	for _, path := range []string{"/", "/status", "/ui/a", "/websocket"} {
 		for _, header := range []string{"", "Bearer secre", "secret", "Basic c2VjcmV0Og=="} {
 			status, _ := n.fetch(http.MethodGet, path, "", "Authorization", header)
@@ -111,7 +117,7 @@ func TestTLS(t *testing.T) {
 	// This server only lends its certificate, and a client that trusts it.
 	lender := httptest.NewTLSServer(nil)
 	defer lender.Close()
-	n := start(t, func(c *Config) { c.TLS = &tls.Config{Certificates: lender.TLS.Certificates} })
+	n := start(t, func(c *Config) { c.Guard = NewGuard(Access{Certificate: &lender.TLS.Certificates[0]}) })
 	c := must(cmthttp.NewWithClient(strings.Replace(n.url, "http", "https", 1), "/websocket", lender.Client()))(t)
 	must(c.Health(t.Context()))(t)
 	status, _ := n.fetch(http.MethodGet, "/health", "")

@@ -19,27 +19,39 @@ import (
 
 func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	conn := r.Context().Value(connKey{}).(*quota.Conn)
+	p, mounted := s.cfg.Guard.current.Load(), s.mounted(r.URL.Path)
+	profile := s.cfg.Profiles != nil && below(r.URL.Path, ProfilesPath)
+	if mounted != nil || profile {
+		// Listed origins get the routes, and not the operator's pages.
+		own := *p
+		own.Origins, p = nil, &own
+	}
+	if p.share(w, r) {
+		return
+	}
 	if r.URL.Path == "/ready" {
 		s.ready(w)
 		return
 	}
-	if !s.hasToken(r) {
+	may := p.judge(r)
+	switch reads := r.Method == http.MethodGet || r.Method == http.MethodHead; {
+	case errors.Is(may.refused, errNoToken):
 		w.Header().Set("WWW-Authenticate", `Basic realm="Renown"`)
-		refuse(w, http.StatusUnauthorized, errNoToken)
-		return
-	}
-	refused, readOnly := s.vet(r)
-	switch mounted := s.mounted(r.URL.Path); {
-	case refused != nil:
-		refuse(w, http.StatusForbidden, refused)
-	case mounted != nil && !conn.Allow(1):
+		refuse(w, http.StatusUnauthorized, may.refused)
+	case may.refused != nil:
+		refuse(w, http.StatusForbidden, may.refused)
+	case mounted != nil && !reads && may.readOnly != nil, profile && errors.Is(may.readOnly, errReadToken):
+		refuse(w, http.StatusForbidden, may.readOnly)
+	case (mounted != nil || profile) && !conn.Allow(1):
 		refuse(w, http.StatusTooManyRequests, s.tooFast())
 	case mounted != nil:
-		mounted.ServeHTTP(paced{w, s.limits.Timeout}, r)
+		s.serveMount(w, r, conn, mounted)
+	case profile:
+		s.cfg.Profiles.ServeHTTP(paced{w, s.limits.Timeout}, r)
 	case s.cfg.Absent != nil:
 		refuse(w, http.StatusServiceUnavailable, jsonrpc.Errorf(api.TryAgain, "%v", s.cfg.Absent))
 	case r.URL.Path == "/websocket":
-		s.serveSocket(w, r, conn)
+		s.serveSocket(w, r, conn, p, may)
 	case r.Method != http.MethodGet && r.Method != http.MethodPost && r.Method != http.MethodHead:
 		w.Header().Set("Allow", "GET, HEAD, POST")
 		refuse(w, http.StatusMethodNotAllowed, jsonrpc.Errorf(api.InvalidRequest, "use GET or POST"))
@@ -48,21 +60,9 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	default:
 		x := s.newExchange(conn)
 		defer x.release()
-		x.readOnly = readOnly
+		x.readOnly = may.readOnly
 		x.serve(w, r)
 	}
-}
-
-func (s *Server) mounted(path string) http.Handler {
-	var handler http.Handler
-	longest := 0
-	for prefix, h := range s.cfg.Mounts {
-		rest, ok := strings.CutPrefix(path, strings.TrimSuffix(prefix, "/"))
-		if ok && (rest == "" || rest[0] == '/') && len(prefix) > longest {
-			handler, longest = h, len(prefix)
-		}
-	}
-	return handler
 }
 
 func (s *Server) ready(w http.ResponseWriter) {
@@ -91,14 +91,15 @@ func (s *Server) listRoutes() string {
 	for _, path := range slices.Sorted(maps.Keys(s.cfg.Mounts)) {
 		b.WriteString(path + "\n")
 	}
+	if s.cfg.Profiles != nil {
+		b.WriteString(ProfilesPath + "\n")
+	}
 	return b.String()
 }
 
 // serve answers a POST of JSON to the root, or one call by URL.
 func (x *exchange) serve(w http.ResponseWriter, r *http.Request) {
-	if err := x.receive(r.Body, r.ContentLength); err != nil {
-		w.Header().Set("Connection", "close")
-		refuse(w, statusOf(err), err)
+	if !x.receiveBody(w, r) {
 		return
 	}
 	var batch bool
@@ -181,6 +182,16 @@ func statusOf(err error) int {
 
 var errTooLarge = jsonrpc.Errorf(api.InvalidRequest, "the request is too large")
 
+// receiveBody reports false once it has refused the request.
+func (x *exchange) receiveBody(w http.ResponseWriter, r *http.Request) bool {
+	err := x.receive(r.Body, r.ContentLength)
+	if err != nil {
+		w.Header().Set("Connection", "close")
+		refuse(w, statusOf(err), err)
+	}
+	return err == nil
+}
+
 // receive reads a body of the given length, or -1 if that is unknown. The
 // buffer grows only as bytes arrive, so a claimed length costs little.
 func (x *exchange) receive(body io.Reader, length int64) error {
@@ -257,6 +268,6 @@ func (p paced) Write(b []byte) (written int, err error) {
 	return written, nil
 }
 
-// Flush and Unwrap let a mounted handler stream.
+// Flush and Unwrap let a profile stream.
 func (p paced) Flush()                      { _ = http.NewResponseController(p.ResponseWriter).Flush() }
 func (p paced) Unwrap() http.ResponseWriter { return p.ResponseWriter }

@@ -26,6 +26,8 @@ type Limits struct {
 	CallsPerSecond int
 	// CommitWait is how long broadcast_tx_commit waits for the block.
 	CommitWait time.Duration
+	// QueryWait is how long a client waits for the application to answer.
+	QueryWait time.Duration
 	// Timeout is how long a client may take to send a request or to read a piece
 	// of a reply, and how long the node may work on one request.
 	Timeout time.Duration
@@ -41,7 +43,7 @@ func DefaultLimits() Limits {
 	return Limits{
 		TxBytes: mempool.DefaultLimits().TxBytes, BodyBytes: 8 << 20, BatchCalls: 1000, ReplyBytes: 32 << 20, BufferBytes: 128 << 20,
 		Connections: 1000, Websockets: 256, Subscriptions: 16,
-		CommitWait: 10 * time.Second, Timeout: 30 * time.Second, Stall: 10 * time.Second, Idle: 2 * time.Minute,
+		CommitWait: 10 * time.Second, QueryWait: 30 * time.Second, Timeout: 30 * time.Second, Stall: 10 * time.Second, Idle: 2 * time.Minute,
 	}
 }
 

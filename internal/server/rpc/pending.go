@@ -108,7 +108,7 @@ func (x *exchange) fate(tx chain.Hash) (Fate, error) {
 
 // resultAt finds a transaction's result in a published block, without the index.
 func (x *exchange) resultAt(tx chain.Hash, h chain.Height) (result *abci.ExecTxResult, err error) {
-	err = x.reads.do(x.ctx, func() error {
+	err = x.reads.do(x.ctx, x.conn, func() error {
 		c, err := x.history.executed(h)
 		if err != nil {
 			return err

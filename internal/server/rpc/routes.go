@@ -27,10 +27,10 @@ func (s *Server) builtIn() map[string]*route {
 		"genesis":         {answer: (*exchange).wholeGenesis, slots: s.reads},
 		"genesis_chunked": {params: []string{"chunk"}, answer: (*exchange).genesisChunk, slots: s.reads},
 
-		"abci_info":  {answer: (*exchange).abciInfo},
-		"abci_query": {params: []string{"path", "data", "height", "prove"}, answer: (*exchange).abciQuery},
+		"abci_info":  {answer: (*exchange).abciInfo, slots: s.questions},
+		"abci_query": {params: []string{"path", "data", "height", "prove"}, answer: (*exchange).abciQuery, slots: s.questions},
 		// CheckTx may change the state that the application checks against.
-		"check_tx": {params: txParams, answer: (*exchange).checkTx, writes: true},
+		"check_tx": {params: txParams, answer: (*exchange).checkTx, writes: true, slots: s.questions},
 
 		// answerAll takes these in runs; they stand here to be listed.
 		"broadcast_tx_async":  {params: txParams},

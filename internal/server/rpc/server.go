@@ -40,14 +40,12 @@ type Config struct {
 	PeerAddress string
 
 	Limits Limits
-	// TLS, if set, is required of every client, and Token of all but /ready.
-	TLS   *tls.Config
-	Token string
-	// Hosts are the DNS names, beyond localhost, by which browsers and local
-	// proxies reach the node.
-	Hosts []string
+	// Guard is nil for no TLS and no token.
+	Guard *Guard
 	// Mounts serve a path, such as /metrics, and all that lies below it.
 	Mounts map[string]http.Handler
+	// Profiles, if set, streams what lies below ProfilesPath to clients that may write.
+	Profiles http.Handler
 	// Absent, if set, says why no node is behind the server, which then serves
 	// only its mounts and needs no engine, application or store.
 	Absent error
@@ -59,6 +57,7 @@ type Server struct {
 	cfg     Config
 	limits  *Limits
 	routes  map[string]*route
+	mounts  map[string]*mount
 	address string
 
 	history *history
@@ -74,14 +73,19 @@ type Server struct {
 	memory  *quota.Memory
 	sockets atomic.Int64
 	// Each kind of heavy work has slots of its own, so none starves another.
-	reads, searches, renders slots
-	running                  sync.WaitGroup
+	reads, searches, renders, questions, submits slots
+	// life ends when the server stops.
+	life    context.Context
+	running sync.WaitGroup
 }
 
 // New returns a server that is not serving yet.
 func New(cfg Config) *Server {
 	if cfg.Log == nil {
 		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	if cfg.Guard == nil {
+		cfg.Guard = NewGuard(Access{})
 	}
 	l := &cfg.Limits
 	l.BodyBytes = max(l.BodyBytes, base64.StdEncoding.EncodedLen(l.TxBytes)+1024)
@@ -93,7 +97,12 @@ func New(cfg Config) *Server {
 		format:  comet.NewFormat(cfg.Chain.Genesis, cfg.Store),
 		conns:   quota.NewConns(l.Connections, l.CallsPerSecond, max(l.CallsPerSecond, l.BatchCalls)),
 		memory:  quota.NewMemory(l.BufferBytes),
-		reads:   make(slots, 4), searches: make(slots, 2), renders: make(slots, 1),
+		reads:   newSlots(4, 4), searches: newSlots(2, 2), renders: newSlots(1, 1),
+		questions: newSlots(8, 6), submits: newSlots(4, 3),
+		mounts: map[string]*mount{},
+	}
+	for path, handler := range cfg.Mounts {
+		s.mounts[path] = &mount{handler, newSlots(4, 3)}
 	}
 	s.genesis = sync.OnceValue(s.encodeGenesis)
 	s.challenges = newChallenges()
@@ -129,13 +138,11 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		s.cfg.Log.Warn("the queue of new RPC connections keeps the system's size", "error", err)
 	}
 	s.address, listener = listener.Addr().String(), sockets.Listener(listener)
-	if s.cfg.TLS != nil {
-		// HTTP/2 would put many requests on a connection, outside the limit on those.
-		config := s.cfg.TLS.Clone()
-		config.NextProtos = []string{"http/1.1"}
+	if config := s.cfg.Guard.tlsConfig(); config != nil {
 		listener = tls.NewListener(listener, config)
 	}
 	base, stop := context.WithCancelCause(context.WithoutCancel(ctx))
+	s.life = base
 	web := &http.Server{
 		Handler:           http.HandlerFunc(s.serveHTTP),
 		ReadHeaderTimeout: s.limits.Timeout,
@@ -174,20 +181,4 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	s.conns.CloseAll()
 	s.running.Wait()
 	return err
-}
-
-// slots bound how much of one kind of work runs at once.
-type slots chan struct{}
-
-// do runs work in a slot. Nil slots set no bound.
-func (s slots) do(ctx context.Context, work func() error) error {
-	if s != nil {
-		select {
-		case s <- struct{}{}:
-			defer func() { <-s }()
-		case <-ctx.Done():
-			return interrupted(ctx)
-		}
-	}
-	return work()
 }

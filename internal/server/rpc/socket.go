@@ -18,12 +18,13 @@ import (
 )
 
 // socket is one websocket. One goroutine reads, one answers in order, one
-// pings, and each subscription has its own.
+// pings, one follows the guard, and each subscription has its own.
 type socket struct {
 	*Server
 	ctx  context.Context
 	conn *quota.Conn
 	ws   *websocket.Conn
+	may  rights
 	// sending is held to write a message.
 	sending sync.Mutex
 	running sync.WaitGroup
@@ -50,7 +51,7 @@ var upgrader = websocket.Upgrader{
 	},
 }
 
-func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota.Conn) {
+func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota.Conn, p *policy, may rights) {
 	defer s.sockets.Add(-1)
 	if s.sockets.Add(1) > int64(s.limits.Websockets) {
 		refuse(w, http.StatusServiceUnavailable, jsonrpc.Errorf(api.TryAgain, "the node is serving its limit of %d websockets: try again later", s.limits.Websockets))
@@ -72,9 +73,10 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota
 	}
 
 	ctx, cancel := context.WithCancel(r.Context())
-	k := &socket{Server: s, ctx: ctx, conn: conn, ws: ws, subscriptions: map[string]*subscription{}}
+	k := &socket{Server: s, ctx: ctx, conn: conn, ws: ws, may: may, subscriptions: map[string]*subscription{}}
 	inbox := make(chan message, readAhead)
 	k.running.Go(k.ping)
+	k.running.Go(func() { k.recheck(r, p) })
 	k.running.Go(func() {
 		defer cancel()
 		k.answer(inbox)
@@ -85,6 +87,21 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota
 	// What the client sent before it left is still submitted, but not waited for.
 	defer time.AfterFunc(stopGrace, cancel).Stop()
 	k.running.Wait()
+}
+
+// recheck ends the socket once the request that opened it would get other rights.
+func (k *socket) recheck(opening *http.Request, p *policy) {
+	for p.judge(opening).same(k.may) {
+		select {
+		case <-p.replaced:
+			p = k.cfg.Guard.current.Load()
+		case <-k.ctx.Done():
+			return
+		}
+	}
+	farewell := websocket.FormatCloseMessage(websocket.ClosePolicyViolation, "this node's tokens or origins have changed")
+	_ = k.ws.WriteControl(websocket.CloseMessage, farewell, time.Now().Add(stopGrace)) // it is closed, told or not
+	k.conn.Close()
 }
 
 // ping draws the pongs that keep a healthy socket from being idle.
@@ -147,7 +164,7 @@ func (k *socket) answer(inbox <-chan message) {
 	var messages []message
 	for m := range inbox {
 		x := k.newExchange(k.conn)
-		x.socket = k
+		x.socket, x.readOnly = k, k.may.readOnly
 		for {
 			quick := x.include(&m)
 			messages = append(messages, m)

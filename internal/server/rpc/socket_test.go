@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -26,9 +28,14 @@ func (n *node) connect() net.Conn {
 	return conn
 }
 
-func (n *node) dial() peer {
+// dial takes headers as names and values.
+func (n *node) dial(headers ...string) peer {
+	header := http.Header{}
+	for pair := range slices.Chunk(headers, 2) {
+		header.Set(pair[0], pair[1])
+	}
 	dialer := websocket.Dialer{NetDial: func(string, string) (net.Conn, error) { return n.connect(), nil }}
-	ws, resp, err := dialer.Dial("ws"+strings.TrimPrefix(n.url, "http")+"/websocket", nil)
+	ws, resp, err := dialer.Dial("ws"+strings.TrimPrefix(n.url, "http")+"/websocket", header)
 	check(n.t, err)
 	resp.Body.Close()
 	check(n.t, ws.SetReadDeadline(time.Now().Add(patience)))

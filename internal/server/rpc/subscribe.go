@@ -164,7 +164,7 @@ func (sub *subscription) sendPiece() error {
 	x := sub.newExchange(sub.conn)
 	defer x.release()
 	var last bool
-	err := sub.renders.do(sub.ctx, func() (err error) {
+	err := sub.renders.do(sub.ctx, sub.conn, func() (err error) {
 		defer sub.contain("subscribe", &err)
 		last, err = sub.render(x)
 		return err

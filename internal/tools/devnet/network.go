@@ -100,7 +100,7 @@ func (n *Network) start(ctx context.Context, i int) error {
 	if err := n.dismiss(i); err != nil || n.engines[i] != nil {
 		return err
 	}
-	e, err := engine.Start(ctx, engine.Options{Home: n.homes[i], Version: n.version, Log: n.log.With("node", Name(i)), Switchboard: n.board})
+	e, err := engine.Start(ctx, engine.Options{Home: n.homes[i], Version: n.version, Log: n.log.With("node", Name(i)), Switchboard: n.board, Nodes: len(n.homes)})
 	if err != nil {
 		return named(i, err)
 	}

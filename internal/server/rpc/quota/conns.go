@@ -15,8 +15,8 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// spare is the room beyond the limit, in which a newcomer can be told to try again.
-const spare = 32
+// Spare is the room beyond the limit, in which a newcomer can be told to try again.
+const Spare = 32
 
 // A table is crowded when it is full, or over maxSilent connections have yet to
 // make a call. It then admits crowdPerSecond for each processor, since a stalled
@@ -106,7 +106,7 @@ func (t *Conns) add(conn net.Conn) (c *Conn, full bool) {
 	t.silent.Add(1)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if full = len(t.open) >= t.limit+spare; full {
+	if full = len(t.open) >= t.limit+Spare; full {
 		t.evict()
 	}
 	c.client = t.clientAt(conn.RemoteAddr())
@@ -141,7 +141,7 @@ func (t *Conns) clientAt(remote net.Addr) *client {
 		return c
 	}
 	// An address is remembered after it leaves, or reconnecting would reset its rate.
-	if len(t.clients) >= 4*(t.limit+spare) {
+	if len(t.clients) >= 4*(t.limit+Spare) {
 		for key, c := range t.clients {
 			if c.conns == 0 {
 				delete(t.clients, key)

@@ -37,11 +37,11 @@ func TestAFloodDisplacesItsOwnIdleConnections(t *testing.T) {
 			raw, _ := add(table, 2)
 			flood = append(flood, raw)
 		}
-		if other.closed || busy.closed || len(table.open) != 1+spare {
+		if other.closed || busy.closed || len(table.open) != 1+Spare {
 			t.Fatalf("closed another address's: %v, one at work: %v; %d are open", other.closed, busy.closed, len(table.open))
 		}
 		for i, raw := range flood {
-			if oldest := i < len(flood)-(spare-1); raw.closed != oldest {
+			if oldest := i < len(flood)-(Spare-1); raw.closed != oldest {
 				t.Fatalf("connection %d: closed is %v", i, raw.closed)
 			}
 		}
@@ -59,7 +59,7 @@ func TestOnlyACrowdedTableSlowsNewcomers(t *testing.T) {
 		count int
 		want  time.Duration
 	}{
-		"they call":       {func(c *Conn) { c.Work(); c.Rest() }, limit + spare + crowdAtOnce + second, time.Second},
+		"they call":       {func(c *Conn) { c.Work(); c.Rest() }, limit + Spare + crowdAtOnce + second, time.Second},
 		"they are silent": {func(*Conn) {}, maxSilent + crowdAtOnce + second, time.Second},
 		"they leave":      {(*Conn).Remove, 10 * limit, 0},
 	} {
