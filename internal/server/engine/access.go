@@ -124,6 +124,7 @@ func (e *Engine) rpcConfig(o Options, peerAddress string) rpc.Config {
 	config := e.access()
 	config.Engine, config.Orders, config.App, config.Store, config.Index, config.Log = e, e.order, app.Clients{App: e.app}, e.store, e.index, e.log
 	config.Self, config.Moniker, config.Version, config.PeerAddress = e.self, labelIn(e.directory.Load().roster, e.self), o.Version, cmp.Or(e.home.Config.P2P.Advertise, peerAddress)
+	config.App = publishedApp{config.App, e}
 	if e.home.Config.RPC.Pprof {
 		profiles := http.NewServeMux()
 		profiles.HandleFunc(rpc.ProfilesPath+"/", pprof.Index)

@@ -103,7 +103,7 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 		return err
 	}
 	e.recorder.Block(x.Final, x.Before, e.gauges.catchingUp.Load())
-	e.published.Store(&published{block: x.Final.Block, state: x.After, execution: outcome.Execution})
+	e.publish(published{block: x.Final.Block, state: x.After, execution: outcome.Execution})
 	if x.After.Rules != x.Before.Rules {
 		e.log.Info("the chain has adopted newer rules", "rules", x.After.Rules, "from_height", x.After.RulesFrom)
 	}

@@ -81,7 +81,7 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 		}
 		e.closers = append(e.closers, e.index.Close)
 	}
-	e.published.Store(&published{state: from.State, execution: from.Execution})
+	e.publish(published{state: from.State, execution: from.Execution})
 	e.directory.Store(newDirectory(e.home, from.State.Members))
 	e.checker = sigs.NewChecker(from.State.Members)
 	e.replica = replica.New(e.replicaConfig(key), from)

@@ -7,16 +7,8 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/replica"
-	"github.com/renown-bft/renown/internal/consensus/standing"
 	"github.com/renown-bft/renown/internal/server/rpc"
 )
-
-// published is the newest block that is on disk, executed and indexed.
-type published struct {
-	block     *chain.Block // nil until this run has executed one
-	state     *standing.State
-	execution chain.Execution
-}
 
 // gauges copy the replica's position after each step, for readers that must not wait for it.
 type gauges struct {
