@@ -2,15 +2,14 @@ package index
 
 import (
 	"math/big"
-	"strings"
 
 	"github.com/cometbft/cometbft/libs/pubsub/query/syntax"
 )
 
-// inRange compares a number that has a sign or an exponent, as CometBFT's index
-// does. A subscription reads only the digits that a value begins with.
+// inRange compares a number that has a sign, or an exponent after one digit, as
+// CometBFT's index does. A subscription reads only the digits that a value begins with.
 func inRange(c syntax.Condition, value string) bool {
-	if c.Arg == nil || c.Arg.Type != syntax.TNumber || c.Op == syntax.TEq || strings.Trim(value, "0123456789") == "" {
+	if c.Arg == nil || c.Arg.Type != syntax.TNumber || c.Op == syntax.TEq || !unusual(value) {
 		return false
 	}
 	const precision = 125

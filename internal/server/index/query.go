@@ -3,6 +3,7 @@ package index
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sort"
 	"strconv"
 
@@ -16,7 +17,7 @@ import (
 const (
 	MaxQueryBytes = 4096
 	MaxConditions = 16
-	// MaxWork is how many entries of the index it may visit.
+	// MaxWork is how many entries of the index its narrowest condition may visit.
 	MaxWork = 1_000_000
 )
 
@@ -38,15 +39,19 @@ type plan struct {
 	// from and to are the heights to search, both included.
 	from, to chain.Height
 	hashes   []chain.Hash
-	// exact holds the key prefix of each condition that names one value.
-	exact [][]byte
-	// loose conditions must be tried on every value of their tag.
-	loose []looseCondition
+	// An exact condition names one value, and a loose one must be tried on many.
+	exact, loose []condition
 }
 
-type looseCondition struct {
+// condition is what one attribute must meet.
+type condition struct {
+	tag string
+	// prefix is that of the keys of the tag, or if it is exact, of the value.
 	prefix []byte
 	holds  func(value string) bool
+	// numbers is set if it compares with numbers, and bounds if by other than =.
+	numbers *span
+	bounds  bool
 }
 
 func badQuery(format string, args ...any) error {
@@ -89,11 +94,26 @@ func (p *plan) add(c syntax.Condition, kind byte) error {
 		}
 		p.hashes = append(p.hashes, hash)
 	case isText:
-		p.exact = append(p.exact, appendValue(tagPrefix(kind, c.Tag), c.Arg.Value()))
+		want := c.Arg.Value()
+		p.exact = append(p.exact, condition{tag: c.Tag, prefix: appendValue(tagPrefix(kind, c.Tag), want), holds: func(value string) bool { return value == want }})
+	case c.Arg != nil && c.Arg.Type == syntax.TNumber:
+		p.compare(c, kind, holds)
 	default:
-		p.loose = append(p.loose, looseCondition{tagPrefix(kind, c.Tag), holds})
+		p.loose = append(p.loose, condition{tag: c.Tag, prefix: tagPrefix(kind, c.Tag), holds: holds})
 	}
 	return nil
+}
+
+// compare adds a comparison with a number. The bounds on one tag make one range.
+func (p *plan) compare(c syntax.Condition, kind byte, holds func(string) bool) {
+	bounds := c.Op != syntax.TEq
+	i := slices.IndexFunc(p.loose, func(o condition) bool { return bounds && o.bounds && o.tag == c.Tag })
+	if i < 0 {
+		i, p.loose = len(p.loose), append(p.loose, condition{c.Tag, tagPrefix(kind, c.Tag), func(string) bool { return true }, new(span), bounds})
+	}
+	before, digits := p.loose[i].holds, len(c.Arg.Value())
+	p.loose[i].holds = func(value string) bool { return before(value) && holds(Abridge(value, digits)) }
+	p.loose[i].numbers.narrow(c)
 }
 
 // predicate compares values as a subscription does, and as CometBFT's index does.

@@ -1,18 +1,18 @@
 package index
 
 import (
-	"bytes"
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/server/store"
 )
 
 // Search asks for one page of what matches a query. As in CometBFT's index,
-// one event must meet all of the conditions on attributes.
+// one event must meet all of the conditions on attributes, and one value all
+// the bounds on a number.
 type Search struct {
 	// Query is in CometBFT's query language.
 	Query      string
@@ -64,19 +64,24 @@ func page(runs []run, s Search, emit func(first Position, i int)) (total int) {
 // searcher carries out one plan.
 type searcher struct {
 	plan
-	ctx context.Context
+	ctx   context.Context
+	store *store.Store
+	kind  byte
 	// only is set if the query names a transaction.
-	only       *Position
-	it         *pebble.Iterator
-	work, most int
+	only *Position
+	it   *pebble.Iterator
+	most int
 }
 
 func (x *Index) search(ctx context.Context, q Search, kind byte) (runs []run, err error) {
-	s := searcher{plan: plan{from: max(1, x.store.Base()), to: min(x.Height(), x.store.Executed())}, ctx: ctx, most: x.maxWork}
+	s := searcher{plan: plan{from: max(1, x.store.Base()), to: min(x.Height(), x.store.Executed())}, ctx: ctx, store: x.store, kind: kind, most: x.maxWork}
 	if q.MaxHeight > 0 {
 		s.to = min(s.to, q.MaxHeight)
 	}
 	if err := s.parse(q.Query, kind); err != nil {
+		return nil, err
+	}
+	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	for _, hash := range s.hashes {
@@ -109,38 +114,18 @@ func (x *Index) search(ctx context.Context, q Search, kind byte) (runs []run, er
 	return runs, nil
 }
 
-func (s *searcher) spend(work int) error {
-	if s.work += work; s.work > s.most {
-		return fmt.Errorf("%w: it visits more than %d entries of the index; name a value with = 'text', or fewer heights", ErrTooBroad, s.most)
-	}
-	return s.ctx.Err()
-}
-
 func (s *searcher) byHeight() (runs []run, err error) {
-	prefix := []byte{countKind}
-	for ok := s.it.SeekGE(appendPlace(prefix, atHeight(s.from))); ok && err == nil; ok = s.it.Next() {
-		at := placeOf(s.it.Key())
-		if !bytes.HasPrefix(s.it.Key(), prefix) || at.Height > s.to {
-			break
-		}
-		runs, err = append(runs, run{Position{Height: at.Height}, at.Index}), s.spend(1)
-	}
+	_, _, err = s.race(func(a *attempt) ([]place, error) {
+		return nil, a.eachCount(s.from, s.to, func(h chain.Height, txs int) error {
+			runs = append(runs, run{Position{Height: h}, txs})
+			return a.spend(1)
+		})
+	})
 	return runs, err
 }
 
 func (s *searcher) byEvent() (runs []run, err error) {
-	var places []place
-	loose := s.loose
-	if len(s.exact) > 0 {
-		places, err = s.intersect()
-	} else {
-		err = s.scan(loose[0], func(at place) { places = append(places, at) })
-		slices.SortFunc(places, place.compare)
-		places, loose = slices.Compact(places), loose[1:]
-	}
-	for ; err == nil && len(loose) > 0 && len(places) > 0; loose = loose[1:] {
-		places, err = s.filter(places, loose[0])
-	}
+	places, err := s.match()
 	for _, at := range places {
 		if n := len(runs); (n == 0 || runs[n-1].first != at.Position) && (s.only == nil || *s.only == at.Position) {
 			runs = append(runs, run{at.Position, 1})
@@ -149,83 +134,34 @@ func (s *searcher) byEvent() (runs []run, err error) {
 	return runs, err
 }
 
-// intersect lets the exact conditions take turns to skip ahead, so that the
-// rarest decides the cost.
-func (s *searcher) intersect() (places []place, err error) {
-	var key []byte
-	next, agreed := atHeight(s.from), 0
-	for turn := 0; err == nil; turn++ {
-		prefix := s.exact[turn%len(s.exact)]
-		if agreed == len(s.exact) {
-			// The iterator stands on the place just agreed.
-			places, agreed, prefix = append(places, next), 0, s.exact[(turn-1)%len(s.exact)]
-			turn--
-			s.it.Next()
-		} else {
-			key = appendPlace(append(key[:0], prefix...), next)
-			s.it.SeekGE(key)
-		}
-		if !s.it.Valid() || !bytes.HasPrefix(s.it.Key(), prefix) {
-			break
-		}
-		at := placeOf(s.it.Key())
-		if at.Height > s.to {
-			break
-		}
-		if at != next {
-			next, agreed = at, 0
-		}
-		agreed++
-		err = s.spend(1)
+// match starts from the narrowest condition, and then tries the others on what
+// that has left: in the index or on the stored events, whichever is quicker.
+func (s *searcher) match() ([]place, error) {
+	var ways []way
+	if len(s.exact) > 0 {
+		ways = append(ways, (*attempt).intersect)
+	}
+	firstLoose := len(ways)
+	for _, c := range s.loose {
+		ways = append(ways, func(a *attempt) ([]place, error) { return a.collect(c) })
+	}
+	if len(s.loose) > 0 {
+		ways = append(ways, (*attempt).readHeights)
+	}
+	winner, places, err := s.race(ways...)
+	exact, loose := s.exact, slices.Clone(s.loose)
+	switch i := winner - firstLoose; {
+	case i < 0:
+		exact = nil
+	case i < len(loose):
+		loose = slices.Delete(loose, i, i+1)
+	default:
+		exact, loose = nil, nil
+	}
+	if err == nil && len(exact)+len(loose) > 0 {
+		_, places, err = s.race(
+			func(a *attempt) ([]place, error) { return a.filter(places, exact, loose) },
+			func(a *attempt) ([]place, error) { return a.readPlaces(places) })
 	}
 	return places, err
-}
-
-// filter keeps the places, which ascend, that also meet the condition.
-func (s *searcher) filter(places []place, c looseCondition) (kept []place, err error) {
-	s.from, s.to = places[0].Height, places[len(places)-1].Height
-	met := make([]bool, len(places))
-	err = s.scan(c, func(at place) {
-		if i, ok := slices.BinarySearchFunc(places, at, place.compare); ok {
-			met[i] = true
-		}
-	})
-	for i, at := range places {
-		if met[i] {
-			kept = append(kept, at)
-		}
-	}
-	return kept, err
-}
-
-// scan visits the places that meet a condition, value by value. It skips the
-// keys of a value that fails, and those outside the heights.
-func (s *searcher) scan(c looseCondition, visit func(place)) (err error) {
-	// stem is a key without its place.
-	var stem []byte
-	holds := false
-	for ok := s.it.SeekGE(c.prefix); ok && err == nil && bytes.HasPrefix(s.it.Key(), c.prefix); {
-		key := s.it.Key()
-		at := placeOf(key)
-		if now := key[:max(1, len(key)-placeSize)]; !bytes.Equal(now, stem) {
-			value := valueOf(key, s.it.Value())
-			// Reading a number takes time quadratic in its length.
-			size := len(value) / 1024
-			if err := s.spend(len(value)/maxInlineValue + size*size); err != nil {
-				return err
-			}
-			stem, holds = append(stem[:0], now...), c.holds(string(value))
-		}
-		switch {
-		case !holds || at.Height > s.to:
-			ok = s.it.SeekGE(endOf(stem))
-		case at.Height < s.from:
-			ok = s.it.SeekGE(appendPlace(slices.Clip(stem), atHeight(s.from)))
-		default:
-			visit(at)
-			ok = s.it.Next()
-		}
-		err = s.spend(1)
-	}
-	return err
 }

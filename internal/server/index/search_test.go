@@ -12,6 +12,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	abci "github.com/cometbft/cometbft/abci/types"
 	"github.com/cometbft/cometbft/libs/pubsub/query"
+	"github.com/cometbft/cometbft/libs/pubsub/query/syntax"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/test/chaintest"
@@ -22,7 +23,7 @@ var (
 	values = []string{"", "1", "2", "10", "2.5", "7stake", "ab", "abc", "\xff\xff", long, long + "er", "2024-05-01", "2024-05-01T10:00:00Z"}
 	// conditions name the tags e.a and e.b, and H for the height.
 	conditions = []string{
-		"e.a = '1'", "e.b = 'ab'", "e.a = ''", "e.b = '" + long + "'", "e.a = 2", "e.a > 2", "e.b <= 7", "e.b < 2.6",
+		"e.a = '1'", "e.b = 'ab'", "e.a = ''", "e.b = '" + long + "'", "e.a = 2", "e.a > 2", "e.b <= 7", "e.b < 2.6", "e.b > 1",
 		"e.a CONTAINS 'b'", "e.b CONTAINS 'ger'", "e.a EXISTS", "e.b EXISTS", "e.hidden EXISTS", "e.a >= DATE 2024-01-01",
 		"e.b < TIME 2025-01-01T00:00:00Z", "H > 7", "H >= 7", "H < 20.5", "H <= 20", "H = 11", "H = 11.5", "H = '12'", "H EXISTS",
 		"H > 99999999999999999999999",
@@ -66,7 +67,21 @@ func matches(q *query.Query, heightTag string, h chain.Height, events []abci.Eve
 				flat[e.Type+"."+a.Key] = append(flat[e.Type+"."+a.Key], a.Value)
 			}
 		}
+		// The bounds on a number must be met by one value.
+		bounds := map[string]syntax.Query{}
+		for _, c := range q.Syntax() {
+			if c.Arg != nil && c.Arg.Type == syntax.TNumber && c.Op != syntax.TEq {
+				bounds[c.Tag] = append(bounds[c.Tag], c)
+			}
+		}
 		ok, _ := q.Matches(flat)
+		for tag, all := range bounds {
+			within, _ := query.Compile(all)
+			ok = ok && slices.ContainsFunc(flat[tag], func(v string) bool {
+				ok, _ := within.Matches(map[string][]string{tag: {v}})
+				return ok
+			})
+		}
 		return ok
 	})
 }
