@@ -34,7 +34,7 @@ import (
 type Config struct {
 	// History is asked only about evidence from before the last block.
 	History History
-	// Deadline is how long one call may take before the App fails.
+	// Deadline is how long one call may take before the App fails. InitChain has none.
 	Deadline time.Duration
 	// Patience is how long one call may take before Ready complains.
 	Patience time.Duration
@@ -66,6 +66,9 @@ type Error struct {
 }
 
 func (e *Error) Error() string {
+	if _, late := errors.AsType[lateness](e.Cause); late {
+		return fmt.Sprintf("the app is slow in %s at height %d: %v", e.Call, e.Height, e.Cause)
+	}
 	return fmt.Sprintf("the app failed in %s at height %d: %v", e.Call, e.Height, e.Cause)
 }
 

@@ -116,7 +116,8 @@ func TestAHungCallIsNamed(t *testing.T) {
 		result := make(chan error)
 		go func() { result <- height(n) }()
 		time.Sleep(2 * app.DefaultPatience)
-		require.ErrorContains(t, n.app.Ready(), "FinalizeBlock at height 1: no answer for")
+		require.ErrorContains(t, n.app.Ready(), "the app is slow in FinalizeBlock at height 1: no answer for")
+		require.ErrorContains(t, n.app.Ready(), "the node stops at 2m0s, so raise app_timeout")
 		require.NoError(t, n.app.Err())
 
 		brief, cancel := context.WithTimeout(t.Context(), time.Second)

@@ -75,7 +75,10 @@ func (a *App) Handshake(ctx context.Context, c *standing.Chain, store Store) (Re
 
 	var r Resume
 	if at == 0 {
+		// It has no deadline, so a stop must be able to end it.
+		keep := context.AfterFunc(ctx, func() { _ = a.fail(fmt.Errorf("waiting for InitChain: %w", ctx.Err())) })
 		r, err = a.initChain(c, store, reply)
+		keep()
 	} else {
 		r, err = rejoin(store, at, top, reply.LastBlockAppHash)
 	}

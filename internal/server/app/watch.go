@@ -31,6 +31,10 @@ func (a *App) watch() {
 	defer ticker.Stop()
 	var seen [laneCount]sighting
 	for a.await(ticker) {
+		// What has waited behind InitChain begins its time anew.
+		if seen[consensusLane].call == initChain.name && a.lanes[consensusLane].activity().call != initChain.name {
+			clear(seen[:])
+		}
 		var worst sighting
 		oldest := a.oldestErrand()
 		for i := range seen {
@@ -64,17 +68,25 @@ func (a *App) look(s *sighting, id laneID, oldest *activity) {
 	s.behind = behind
 }
 
+// lateness is the cause of an Error whose call may yet be answered.
+type lateness struct{ error }
+
 func (a *App) judge(worst sighting, all []sighting) {
 	deadline, excuse := a.config.Deadline, ""
 	if worst.behind != nil {
 		deadline, excuse = errandDeadlines*deadline, fmt.Sprintf(", while the app has a client's %s", worst.behind.call)
 	}
+	// A large genesis takes long, and a node that gave up would only begin it again.
+	endless := all[consensusLane].call == initChain.name
 	switch {
-	case worst.stuck >= deadline:
+	case worst.stuck >= deadline && !endless:
 		_ = a.refuse(worst.call, worst.height, "%w within %s%s%s; if it needs longer, raise app_timeout in config.toml",
 			ErrHung, deadline, besides(worst, all), excuse)
 	case worst.stuck >= a.config.Patience:
-		a.slow.Store(&Error{worst.call, worst.height, fmt.Errorf("no answer for %s so far%s", worst.stuck, excuse)})
+		if !endless {
+			excuse += fmt.Sprintf("; the node stops at %s, so raise app_timeout if the app needs longer", deadline)
+		}
+		a.slow.Store(&Error{worst.call, worst.height, lateness{fmt.Errorf("no answer for %s so far%s", worst.stuck, excuse)}})
 	default:
 		a.slow.Store(nil)
 	}

@@ -20,11 +20,11 @@ import (
 type hasty struct{ counting }
 
 func (a *hasty) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {
-	return &abci.ResponseInfo{LastBlockHeight: a.running}, nil
+	return &abci.ResponseInfo{LastBlockHeight: a.running.Load()}, nil
 }
 
 func (a *hasty) Query(_ context.Context, req *abci.RequestQuery) (*abci.ResponseQuery, error) {
-	return &abci.ResponseQuery{Height: max(a.running, req.Height)}, nil
+	return &abci.ResponseQuery{Height: max(a.running.Load(), req.Height)}, nil
 }
 
 func TestEveryHeightThatTheAppNamesHasItsHeader(t *testing.T) {

@@ -23,6 +23,17 @@ func countingNetwork(t *testing.T) []*proctest.Local {
 	return nodes
 }
 
+func amendGenesis(t *testing.T, nodes []*proctest.Local, change func(*chain.Genesis)) {
+	t.Helper()
+	g := *nodes[0].Chain.Genesis
+	change(&g)
+	c, err := standing.NewChain(&g, nodes[0].Chain.Definition)
+	require.NoError(t, err)
+	for _, n := range nodes {
+		n.Chain = c
+	}
+}
+
 func awaitReady(t *testing.T, nodes ...*proctest.Local) {
 	t.Helper()
 	for _, n := range nodes {
@@ -71,13 +82,7 @@ func TestMembersWaitForGenesisTime(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			nodes, start := countingNetwork(t), time.Now().Add(wait)
-			g := *nodes[0].Chain.Genesis
-			g.Time = chain.TimeOf(start)
-			c, err := standing.NewChain(&g, nodes[0].Chain.Definition)
-			require.NoError(t, err)
-			for _, n := range nodes {
-				n.Chain = c
-			}
+			amendGenesis(t, nodes, func(g *chain.Genesis) { g.Time = chain.TimeOf(start) })
 			proctest.Start(nodes...)
 			if wait < time.Hour {
 				nodes[0].Reach(1)

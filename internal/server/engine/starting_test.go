@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -18,23 +19,23 @@ import (
 // counting is an app whose whole state is its height. Its hooks may hold a call back.
 type counting struct {
 	abci.BaseApplication
-	running, height int64
+	running, height atomic.Int64
 	onFinalize      func(height int64)
 }
 
 func (a *counting) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, error) {
-	return &abci.ResponseInfo{LastBlockHeight: a.height}, nil
+	return &abci.ResponseInfo{LastBlockHeight: a.height.Load()}, nil
 }
 
 func (a *counting) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
-	if a.running = req.Height; a.onFinalize != nil {
+	if a.running.Store(req.Height); a.onFinalize != nil {
 		a.onFinalize(req.Height)
 	}
 	return a.BaseApplication.FinalizeBlock(ctx, req)
 }
 
 func (a *counting) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit, error) {
-	a.height = a.running
+	a.height.Store(a.running.Load())
 	return &abci.ResponseCommit{}, nil
 }
 
