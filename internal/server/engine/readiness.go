@@ -49,7 +49,7 @@ func (e *Engine) readiness(at position) (trouble, error) {
 		return early, err
 	}
 	if errors.Is(linkErr, errNoQuorum) {
-		return unlinked, fmt.Errorf("the chain is halted, or this node is cut off: %w", linkErr)
+		return unlinked, fmt.Errorf("%w, so the chain is halted or this node is cut off", linkErr)
 	} else if linkErr != nil {
 		return unlinked, linkErr
 	}

@@ -151,7 +151,7 @@ func TestAHaltedChainIsCalledHalted(t *testing.T) {
 	first := nodes[0]
 	first.Advance(2)
 	proctest.Stop(nodes[2:]...)
-	awaitUnready(t, first, "the chain is halted, or this node is cut off")
+	awaitUnready(t, first, "the chain is halted or this node is cut off")
 
 	// Now all are linked, but two cast no vote.
 	for _, n := range nodes[2:] {
