@@ -74,11 +74,19 @@ func (x *exchange) broadcast(calls []jsonrpc.Call) {
 		case admissions[next].Refusal != nil:
 			o.err = refusal(*tx, &admissions[next])
 		default:
-			comet.Broadcast(&x.out, tx, admissions[next].Reply)
+			comet.Broadcast(&x.out, tx, x.affordable(admissions[next].Reply))
 		}
 		x.end(&calls[i], start, o.err)
 		next++
 	}
+}
+
+// affordable leaves only the code of CheckTx's answer once the reply is full.
+func (x *exchange) affordable(r *abci.ResponseCheckTx) *abci.ResponseCheckTx {
+	if !x.full() {
+		return r
+	}
+	return &abci.ResponseCheckTx{Code: r.GetCode(), Log: "the rest of this answer is left out, as the replies to the batch have reached their limit"}
 }
 
 // decode makes an offer of each call, and returns the transactions of those
@@ -192,7 +200,7 @@ func (x *exchange) await(w *waiter, a *Admission) error {
 	case a.Refusal != nil:
 		return refusal(w.tx, a)
 	case a.Reply.GetCode() != abci.CodeTypeOK:
-		comet.Receipt(&x.out, &w.tx, a.Reply, nil, 0)
+		comet.Receipt(&x.out, &w.tx, x.affordable(a.Reply), nil, 0)
 		return nil
 	}
 	if x.commitBy.IsZero() {

@@ -305,7 +305,7 @@ func TestARouteThatPanicsIsContained(t *testing.T) {
 	}}
 	n.commit()
 	answer := func(body string) string {
-		x := s.newExchange(nil)
+		x := s.newExchange(n.conns.Add(n.connect()))
 		defer x.release()
 		must(x.parser.Parse([]byte(body), 1))(t)
 		x.answerAll(t.Context())

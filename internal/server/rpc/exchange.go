@@ -31,6 +31,8 @@ type exchange struct {
 	// arrived is when the request came, and shown are the failures in its reply.
 	arrived moment
 	shown   []shown
+	// besides is the memory that the request holds beside in and out.
+	besides int
 	// id and args are those of the call being answered.
 	id   []byte
 	args jsonrpc.Args
@@ -71,7 +73,29 @@ func pooled(b []byte) []byte {
 }
 
 // hold charges the buffers to the server's budget.
-func (x *exchange) hold() bool { return x.claim.Hold(cap(x.in) + cap(x.out.B)) }
+func (x *exchange) hold() bool { return x.claim.Hold(cap(x.in) + cap(x.out.B) + x.besides) }
+
+// The memory that a call holds while it is answered, and a broadcast_tx_commit beyond that.
+const (
+	callBytes   = 256
+	waiterBytes = 448
+)
+
+// afford charges for what the calls will hold, given the length of their text:
+// above all, their arguments once decoded.
+func (x *exchange) afford(textBytes int) error {
+	calls := x.parser.Calls
+	x.besides += textBytes + x.parser.Bytes() + len(calls)*callBytes
+	for i := range calls {
+		if modeOf(calls[i].Method) == untilCommitted {
+			x.besides += waiterBytes
+		}
+	}
+	if x.besides > smallBytes && !x.hold() {
+		return x.outOfMemory()
+	}
+	return nil
+}
 
 func (s *Server) outOfMemory() error {
 	return jsonrpc.Errorf(api.TryAgain, "large requests and replies have used up the limit of %d bytes for buffers: try again shortly", s.limits.BufferBytes)
@@ -140,6 +164,7 @@ func (x *exchange) failAll(err error) {
 	for i := range x.parser.Calls {
 		x.end(&x.parser.Calls[i], len(x.out.B), err)
 	}
+	x.hold()
 }
 
 func (x *exchange) dispatch(c *jsonrpc.Call, start int) (err error) {
@@ -176,7 +201,9 @@ func (x *exchange) dispatch(c *jsonrpc.Call, start int) (err error) {
 // contain turns a panic in a read into its error, so that no client can stop a node.
 func (s *Server) contain(what string, err *error) {
 	if cause := recover(); cause != nil {
-		s.cfg.Log.Error("an RPC call panicked", "call", what, "cause", cause, "stack", string(debug.Stack()))
+		s.panics.Do(func() {
+			s.cfg.Log.Error("an RPC call panicked", "call", what, "cause", cause, "stack", string(debug.Stack()))
+		})
 		*err = fmt.Errorf("%s failed inside the node; its log has the cause", what)
 	}
 }

@@ -23,6 +23,10 @@ type history struct {
 	replaying sync.Mutex
 	oldest    atomic.Pointer[landmark]
 
+	// newest are blocks as the engine gave them. Their transactions lie within
+	// requests and batches of unknown size, so only two are kept.
+	newest [2]atomic.Pointer[executed]
+
 	mu     sync.Mutex
 	blocks []*executed // in the order in which they were kept
 }
@@ -35,7 +39,7 @@ type executed struct {
 	size  int64
 }
 
-// The blocks at hand are at most keptBlocks, and beyond the last, keptBytes.
+// The blocks read from the store and kept are at most keptBlocks, and beyond the last, keptBytes.
 const (
 	keptBlocks = 16
 	keptBytes  = 32 << 20
@@ -146,6 +150,9 @@ func (hs *history) executed(h chain.Height) (*executed, error) {
 }
 
 func (hs *history) keptBlock(h chain.Height) *executed {
+	if e := hs.newest[h&1].Load(); e != nil && e.Block.Header.Height == h {
+		return e
+	}
 	hs.mu.Lock()
 	defer hs.mu.Unlock()
 	if i := slices.IndexFunc(hs.blocks, func(e *executed) bool { return e.Block.Header.Height == h }); i >= 0 {
@@ -154,9 +161,12 @@ func (hs *history) keptBlock(h chain.Height) *executed {
 	return nil
 }
 
+func (hs *history) keepNewest(block *chain.Block, reply *abci.ResponseFinalizeBlock) {
+	hs.newest[block.Header.Height&1].Store(&executed{Block: block, Reply: reply})
+}
+
 func (hs *history) keepBlock(block *chain.Block, reply *abci.ResponseFinalizeBlock) *executed {
-	// A transaction's hash and result are not free either.
-	e := &executed{block, reply, block.Size() + 256*int64(block.Txs.Len())}
+	e := &executed{block, reply, weigh(block, reply)}
 	hs.mu.Lock()
 	defer hs.mu.Unlock()
 	first, size := len(hs.blocks), e.size

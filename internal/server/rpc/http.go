@@ -19,6 +19,11 @@ import (
 
 func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	conn := r.Context().Value(connKey{}).(*quota.Conn)
+	if lines, _ := headOf(r); lines > headerLines {
+		w.Header().Set("Connection", "close")
+		refuse(w, http.StatusRequestHeaderFieldsTooLarge, jsonrpc.Errorf(api.InvalidRequest, "the request has %d headers, over the limit of %d", lines, headerLines))
+		return
+	}
 	p, mounted := s.cfg.Guard.current.Load(), s.mounted(r.URL.Path)
 	profile := s.cfg.Profiles != nil && below(r.URL.Path, ProfilesPath)
 	if mounted != nil || profile {
@@ -63,6 +68,18 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 		x.readOnly = may.readOnly
 		x.serve(w, r)
 	}
+}
+
+// headOf counts a request's headers, and the memory that they and its URL hold.
+func headOf(r *http.Request) (lines, bytes int) {
+	const lineBytes = 96
+	bytes = len(r.RequestURI) + len(r.URL.Path)
+	for name, values := range r.Header {
+		for _, value := range values {
+			lines, bytes = lines+1, bytes+lineBytes+len(name)+len(value)
+		}
+	}
+	return lines, bytes
 }
 
 func (s *Server) ready(w http.ResponseWriter) {
@@ -147,6 +164,10 @@ func (x *exchange) answerInTurn(r *http.Request) int {
 		return http.StatusServiceUnavailable
 	}
 	defer x.conn.Rest()
+	if err := x.afford(len(x.in) + len(r.URL.RawQuery)); err != nil {
+		x.failAll(err)
+		return http.StatusServiceUnavailable
+	}
 	x.answerAll(r.Context())
 	return http.StatusOK
 }
@@ -184,6 +205,7 @@ var errTooLarge = jsonrpc.Errorf(api.InvalidRequest, "the request is too large")
 
 // receiveBody reports false once it has refused the request.
 func (x *exchange) receiveBody(w http.ResponseWriter, r *http.Request) bool {
+	_, x.besides = headOf(r)
 	err := x.receive(r.Body, r.ContentLength)
 	if err != nil {
 		w.Header().Set("Connection", "close")
@@ -207,7 +229,7 @@ func (x *exchange) receive(body io.Reader, length int64) error {
 			if length > 0 {
 				size = min(max(size, 128<<10), int(length))
 			}
-			if !x.claim.Hold(size+cap(x.out.B)) && size > smallBytes {
+			if !x.claim.Hold(size+cap(x.out.B)+x.besides) && size > smallBytes {
 				return x.outOfMemory()
 			}
 			x.in = append(make([]byte, 0, size), x.in...)

@@ -51,8 +51,9 @@ const (
 	// smallBytes is a request or reply that is never refused for want of memory.
 	// The limit on connections bounds their sum.
 	smallBytes = 32 << 10
-	// headerBytes bounds a URL with its headers.
+	// headerBytes bounds a URL with its headers, and headerLines their number.
 	headerBytes = 64 << 10
+	headerLines = 200
 	// minBacklog is how many new connections may queue, if Connections is fewer.
 	minBacklog = 1000
 	// pieceBytes is how much is written under one deadline.

@@ -10,8 +10,9 @@ import (
 	"net"
 	"net/http"
 	"sync"
-	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/standing"
@@ -69,11 +70,12 @@ type Server struct {
 
 	challenges *challenges
 
-	conns   *quota.Conns
-	memory  *quota.Memory
-	sockets atomic.Int64
+	conns  *quota.Conns
+	memory *quota.Memory
+	// panics thins out the log of a panic that a client can repeat.
+	panics rate.Sometimes
 	// Each kind of heavy work has slots of its own, so none starves another.
-	reads, searches, renders, questions, submits slots
+	lookups, reads, searches, renders, questions, submits slots
 	// life ends when the server stops.
 	life    context.Context
 	running sync.WaitGroup
@@ -98,7 +100,8 @@ func New(cfg Config) *Server {
 		conns:   quota.NewConns(l.Connections, l.CallsPerSecond, max(l.CallsPerSecond, l.BatchCalls)),
 		memory:  quota.NewMemory(l.BufferBytes),
 		reads:   newSlots(4, 4), searches: newSlots(2, 2), renders: newSlots(1, 1),
-		questions: newSlots(8, 6), submits: newSlots(4, 3),
+		lookups: newSlots(8, 6), questions: newSlots(8, 6), submits: newSlots(4, 3),
+		panics: rate.Sometimes{First: 3, Interval: time.Minute},
 		mounts: map[string]*mount{},
 	}
 	for path, handler := range cfg.Mounts {
@@ -116,7 +119,7 @@ func (s *Server) Committed(c Commit) {
 	s.history.keepState(c.After)
 	s.waiters.committed(&c)
 	if s.feed.followed() {
-		s.history.keepBlock(c.Block, c.Reply)
+		s.history.keepNewest(c.Block, c.Reply)
 		s.feed.advance()
 	}
 }
@@ -137,7 +140,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	if err := sockets.Backlog(listener, max(s.limits.Connections, minBacklog)); err != nil {
 		s.cfg.Log.Warn("the queue of new RPC connections keeps the system's size", "error", err)
 	}
-	s.address, listener = listener.Addr().String(), sockets.Listener(listener)
+	s.address, listener = listener.Addr().String(), quota.Listener(sockets.Listener(listener))
 	if config := s.cfg.Guard.tlsConfig(); config != nil {
 		listener = tls.NewListener(listener, config)
 	}
@@ -154,14 +157,23 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		BaseContext:       func(net.Listener) context.Context { return base },
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
 			s.running.Add(1)
-			return context.WithValue(ctx, connKey{}, s.conns.Add(conn))
+			admitted := s.conns.Add(conn)
+			quota.HeadOf(conn).Charge(s.memory.Claim(admitted))
+			return context.WithValue(ctx, connKey{}, admitted)
 		},
 		ConnState: func(conn net.Conn, state http.ConnState) {
-			if state == http.StateClosed {
+			switch state {
+			case http.StateIdle:
+				quota.HeadOf(conn).Expect()
+			case http.StateActive:
+				quota.HeadOf(conn).Arrived()
+			case http.StateClosed:
+				quota.HeadOf(conn).Arrived()
 				s.conns.Remove(conn)
-			}
-			if state == http.StateClosed || state == http.StateHijacked {
 				s.running.Done()
+			case http.StateHijacked:
+				s.running.Done()
+			case http.StateNew:
 			}
 		},
 	}

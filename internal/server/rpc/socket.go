@@ -21,10 +21,11 @@ import (
 // pings, one follows the guard, and each subscription has its own.
 type socket struct {
 	*Server
-	ctx  context.Context
-	conn *quota.Conn
-	ws   *websocket.Conn
-	may  rights
+	ctx     context.Context
+	conn    *quota.Conn
+	ws      *websocket.Conn
+	may     rights
+	backlog backlog
 	// sending is held to write a message.
 	sending sync.Mutex
 	running sync.WaitGroup
@@ -52,11 +53,15 @@ var upgrader = websocket.Upgrader{
 }
 
 func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota.Conn, p *policy, may rights) {
-	defer s.sockets.Add(-1)
-	if s.sockets.Add(1) > int64(s.limits.Websockets) {
+	if !conn.Allow(1) {
+		refuse(w, http.StatusTooManyRequests, s.tooFast())
+		return
+	}
+	if !conn.Upgrade(s.limits.Websockets) {
 		refuse(w, http.StatusServiceUnavailable, jsonrpc.Errorf(api.TryAgain, "the node is serving its limit of %d websockets: try again later", s.limits.Websockets))
 		return
 	}
+	defer conn.Downgrade()
 	if !conn.Work() {
 		refuse(w, http.StatusServiceUnavailable, s.tooMany())
 		return
@@ -74,6 +79,8 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota
 
 	ctx, cancel := context.WithCancel(r.Context())
 	k := &socket{Server: s, ctx: ctx, conn: conn, ws: ws, may: may, subscriptions: map[string]*subscription{}}
+	k.backlog.claim = s.memory.Claim(conn)
+	defer k.backlog.claim.Release()
 	inbox := make(chan message, readAhead)
 	k.running.Go(k.ping)
 	k.running.Go(func() { k.recheck(r, p) })
@@ -147,7 +154,7 @@ func (k *socket) read(inbox chan<- message) {
 		switch {
 		case err != nil:
 			inbox <- message{fault: err}
-		case len(x.in) <= readAheadBytes:
+		case len(x.in) <= readAheadBytes && k.backlog.admit(len(x.in)):
 			inbox <- message{body: bytes.Clone(x.in), arrived: x.arrived}
 		default:
 			m := message{body: x.in, arrived: x.arrived, answered: make(chan struct{})}
@@ -177,11 +184,15 @@ func (k *socket) answer(inbox <-chan message) {
 			k.reply(x, messages)
 		}
 		x.release()
+		ahead := 0
 		for _, m := range messages {
 			if m.answered != nil {
 				close(m.answered)
+			} else {
+				ahead += len(m.body)
 			}
 		}
+		k.backlog.remove(ahead)
 		for _, sub := range k.starting {
 			k.running.Go(sub.follow)
 		}
@@ -205,10 +216,16 @@ func (x *exchange) include(m *message) (quick bool) {
 }
 
 func (k *socket) reply(x *exchange, messages []message) {
-	if k.conn.Allow(len(x.parser.Calls)) {
-		x.answerAll(k.ctx)
-	} else {
+	textBytes := 0
+	for _, m := range messages {
+		textBytes += len(m.body)
+	}
+	if !k.conn.Allow(len(x.parser.Calls)) {
 		x.failAll(k.tooFast())
+	} else if err := x.afford(textBytes); err != nil {
+		x.failAll(err)
+	} else {
+		x.answerAll(k.ctx)
 	}
 	x.claim.Wait()
 	start := 0

@@ -87,6 +87,8 @@ func (x *exchange) subscribe(args *jsonrpc.Args) error {
 		return errors.New("already subscribed to this query")
 	case len(k.subscriptions) >= x.limits.Subscriptions:
 		return fmt.Errorf("this websocket has its limit of %d subscriptions: unsubscribe from one, or open another", x.limits.Subscriptions)
+	case k.conditions()+filter.Conditions() > socketConditions:
+		return fmt.Errorf("the queries of this websocket would have over %d conditions in all: unsubscribe from one, or open another", socketConditions)
 	case !args.Has("from_height"):
 		from = state.Height
 	case from < x.cfg.Store.Base():
@@ -98,6 +100,16 @@ func (x *exchange) subscribe(args *jsonrpc.Args) error {
 	k.subscriptions[q.String()], k.starting = sub, append(k.starting, sub)
 	x.out.Raw("{}")
 	return nil
+}
+
+// socketConditions bounds the memory of a websocket's queries. The longest fits.
+const socketConditions = 600
+
+func (k *socket) conditions() (n int) {
+	for _, sub := range k.subscriptions {
+		n += sub.filter.Conditions()
+	}
+	return n
 }
 
 func (x *exchange) unsubscribe(args *jsonrpc.Args) error {
@@ -156,8 +168,11 @@ func (sub *subscription) follow() {
 	_ = sub.send(sub.socket.ctx, w.B, false) // a socket that has ended cannot be told
 }
 
-// eventsAtOnce bounds how long one subscription keeps the others from rendering.
-const eventsAtOnce = 1024
+// A piece ends after so many events or so long, to let other subscriptions render.
+const (
+	eventsAtOnce = 1024
+	renderSlice  = 20 * time.Millisecond
+)
 
 // sendPiece sends the next events of a published block.
 func (sub *subscription) sendPiece() error {
@@ -202,7 +217,11 @@ func (sub *subscription) render(x *exchange) (last bool, err error) {
 		return false, err
 	}
 	events := sub.format.Events(c.Block, c.Reply, before, after)
+	began, first := time.Now(), sub.event
 	for end := min(events.Len(), sub.event+eventsAtOnce); sub.event < end && len(x.out.B) < pooledBytes/2; sub.event++ {
+		if sub.event > first && time.Since(began) > renderSlice {
+			break
+		}
 		matched, err := events.Write(&x.out, sub.id, sub.event, sub.filter)
 		if err != nil {
 			return false, err

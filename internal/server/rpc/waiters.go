@@ -1,7 +1,6 @@
 package rpc
 
 import (
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -20,7 +19,9 @@ type waiters struct {
 
 // waiter has a channel for each outcome, so that a drop cannot mask a commit.
 type waiter struct {
-	tx        chain.Hash
+	tx chain.Hash
+	// place is in the list for its transaction, which one client can make very long.
+	place     int
 	committed chan receipt
 	dropped   chan *abci.ResponseCheckTx
 }
@@ -31,12 +32,13 @@ type receipt struct {
 }
 
 func (ws *waiters) add(tx chain.Hash) *waiter {
-	w := &waiter{tx, make(chan receipt, 1), make(chan *abci.ResponseCheckTx, 1)}
+	w := &waiter{tx: tx, committed: make(chan receipt, 1), dropped: make(chan *abci.ResponseCheckTx, 1)}
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
 	if ws.byTx == nil {
 		ws.byTx = map[chain.Hash][]*waiter{}
 	}
+	w.place = len(ws.byTx[tx])
 	ws.byTx[tx] = append(ws.byTx[tx], w)
 	ws.count.Add(1)
 	return w
@@ -45,8 +47,11 @@ func (ws *waiters) add(tx chain.Hash) *waiter {
 func (ws *waiters) remove(w *waiter) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	if rest := slices.DeleteFunc(ws.byTx[w.tx], func(o *waiter) bool { return o == w }); len(rest) > 0 {
-		ws.byTx[w.tx] = rest
+	if list := ws.byTx[w.tx]; len(list) > 1 {
+		last := len(list) - 1
+		list[w.place] = list[last]
+		list[w.place].place, list[last] = w.place, nil
+		ws.byTx[w.tx] = list[:last]
 	} else {
 		delete(ws.byTx, w.tx)
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 // Backlog bounds how many connections the system queues for a TCP listener,
@@ -20,4 +22,14 @@ func Backlog(l net.Listener, connections int) error {
 	var listenErr error
 	err = raw.Control(func(fd uintptr) { listenErr = syscall.Listen(int(fd), connections) })
 	return errors.Join(err, listenErr)
+}
+
+// limitUnsent is no part of the listener's options, as one for Multipath TCP does not pass it on.
+func limitUnsent(conn net.Conn, bytes int) {
+	if socket, ok := conn.(syscall.Conn); ok {
+		// A system that lacks the option keeps its usual buffers.
+		if raw, err := socket.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) })
+		}
+	}
 }

@@ -8,7 +8,11 @@ package sockets
 
 import "net"
 
-// Listener gives every connection that it accepts to Direct.
+const unsentBytes = 256 << 10
+
+// Listener gives every connection that it accepts to Direct. On Linux the system
+// holds about unsentBytes, and not 4 MB, for a client that does not read. What is
+// in flight does not count, so a long link stays as fast.
 func Listener(l net.Listener) net.Listener { return listener{l} }
 
 type listener struct{ net.Listener }
@@ -18,5 +22,6 @@ func (l listener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
+	limitUnsent(conn, unsentBytes)
 	return Direct(conn), nil
 }

@@ -1,15 +1,11 @@
 package comet
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/libs/pubsub/query"
-	"github.com/cometbft/cometbft/libs/pubsub/query/syntax"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/standing"
@@ -29,28 +25,6 @@ const (
 )
 
 var kinds = []string{newBlock, newHeader, newBlockEvents, newEvidence, newTx, newValidators}
-
-// Filter is a subscription's query.
-type Filter struct {
-	// text is as the client wrote it, which is how it knows its events.
-	text  string
-	query *query.Query
-	// kind is the only one that can match, if the query names one.
-	kind string
-}
-
-// NewFilter refuses a query for a kind of event that never comes.
-func NewFilter(text string, q *query.Query) (*Filter, error) {
-	f := &Filter{text: text, query: q}
-	for _, c := range q.Syntax() {
-		if c.Tag == kindKey && c.Op == syntax.TEq {
-			if f.kind = c.Arg.Value(); !slices.Contains(kinds, f.kind) {
-				return nil, fmt.Errorf("there is no %q event in Renown; it has %s", f.kind, strings.Join(kinds, ", "))
-			}
-		}
-	}
-	return f, nil
-}
 
 // Events are those of one block, in CometBFT's order: the block's three, its
 // evidence, its transactions, and last the validator updates.
@@ -101,7 +75,7 @@ func (e *Events) Write(w *jsonrpc.Writer, id []byte, i int, f *Filter) (matched 
 		return false, nil
 	}
 	attributes := e.attributes(kind, n)
-	if matched, err := f.query.Matches(attributes); !matched || err != nil {
+	if matched, err := f.matches(attributes); !matched || err != nil {
 		return false, err
 	}
 	w.Result(id)

@@ -8,6 +8,7 @@ import (
 	"bytes"
 	"fmt"
 	"unicode/utf8"
+	"unsafe"
 
 	"github.com/renown-bft/renown/internal/server/rpc/api"
 )
@@ -68,6 +69,12 @@ func (p *Parser) Reset() {
 	clear(p.Calls[:cap(p.Calls)])
 	clear(p.params[:cap(p.params)])
 	p.Calls, p.params = p.Calls[:0], p.params[:0]
+}
+
+// Bytes is the memory that the calls take beside their text. The list of
+// arguments counts five times, as calls still point into its earlier, shorter copies.
+func (p *Parser) Bytes() int {
+	return len(p.Calls)*int(unsafe.Sizeof(Call{})) + 5*len(p.params)*int(unsafe.Sizeof(param{}))
 }
 
 // Parse adds the calls of one body: a call, or a batch of up to limit.

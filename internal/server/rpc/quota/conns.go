@@ -1,10 +1,10 @@
 // Package quota shares a server's connections, memory and calls among its
 // clients. When either of the first two runs out, it is taken from a client that
-// keeps the server waiting, so that stalled clients cannot shut out the rest.
+// keeps the server waiting, or else from an address that has far more than its
+// part, so that no client can shut out the rest.
 package quota
 
 import (
-	"crypto/tls"
 	"net"
 	"net/netip"
 	"runtime"
@@ -31,18 +31,21 @@ const (
 type Conns struct {
 	limit       int
 	rate, burst int
-	working     atomic.Int64
+	seats       seats
 	silent      atomic.Int64
 	crowd       *rate.Limiter
 
 	mu      sync.Mutex
 	open    map[net.Conn]*Conn
 	clients map[netip.Prefix]*client
+	added   uint64
 }
 
 // client is one address, or for IPv6 one network of 64 bits.
 type client struct {
 	conns int
+	seats seats
+	bytes int           // under Memory.mu
 	calls *rate.Limiter // nil for no limit
 }
 
@@ -53,6 +56,9 @@ type Conn struct {
 	conn   net.Conn
 	client *client
 	silent atomic.Bool
+	seats  seats
+	// number rises with each connection.
+	number uint64
 }
 
 // heard ends the connection's silence, if it has not ended yet.
@@ -111,6 +117,8 @@ func (t *Conns) add(conn net.Conn) (c *Conn, full bool) {
 	}
 	c.client = t.clientAt(conn.RemoteAddr())
 	c.client.conns++
+	t.added++
+	c.number = t.added
 	t.open[conn] = c
 	return c, full
 }
@@ -180,25 +188,6 @@ func (t *Conns) CloseAll() {
 	}
 }
 
-// Work keeps the connection from being closed for another's sake, until Rest.
-// It fails when the limit is at work.
-func (c *Conn) Work() bool {
-	t := c.table
-	c.heard()
-	if t.working.Add(1) > int64(t.limit) {
-		t.working.Add(-1)
-		return false
-	}
-	c.end()
-	return true
-}
-
-// Rest follows a Work that succeeded.
-func (c *Conn) Rest() {
-	c.begin()
-	c.table.working.Add(-1)
-}
-
 // Allow takes calls from the allowance of the connection's address.
 func (c *Conn) Allow(calls int) bool {
 	return c.client.calls == nil || c.client.calls.AllowN(time.Now(), min(calls, c.table.burst))
@@ -206,11 +195,7 @@ func (c *Conn) Allow(calls int) bool {
 
 // Close never blocks, as it leaves out TLS's farewell.
 func (c *Conn) Close() {
-	conn := c.conn
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn()
-	}
-	_ = conn.Close() // it may be closed already
+	_ = bare(c.conn).Close() // it may be closed already
 }
 
 // Remove takes the connection out of its table.

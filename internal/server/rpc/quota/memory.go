@@ -45,7 +45,7 @@ func (c *Claim) Wait() { c.begin() }
 // Resume says that it no longer does.
 func (c *Claim) Resume() { c.end() }
 
-// Hold sets the claim's size, and closes waiting clients to make room. If that
+// Hold sets the claim's size, and closes waiting or greedy clients to make room. If that
 // is not enough it reports false, and the caller must give up all but a modest part.
 // No claim counts for more than three quarters, so the largest block can be read.
 func (c *Claim) Hold(bytes int) bool {
@@ -55,6 +55,9 @@ func (c *Claim) Hold(bytes int) bool {
 	m.set(c, min(bytes, m.limit/4*3))
 	for m.used > m.limit {
 		victim := m.costliest(c)
+		if victim == nil {
+			victim = m.greediest(c)
+		}
 		if victim == nil {
 			// What is about to be given up must not cost a third party its place.
 			m.set(c, min(bytes, m.modest()))
@@ -78,6 +81,7 @@ func (m *Memory) modest() int { return m.limit / 256 }
 
 func (m *Memory) set(c *Claim, bytes int) {
 	m.used += bytes - c.bytes
+	c.conn.client.bytes += bytes - c.bytes
 	if c.bytes = bytes; bytes == 0 {
 		delete(m.claims, c)
 	} else {
@@ -97,6 +101,18 @@ func (m *Memory) costliest(asker *Claim) (victim *Claim) {
 		}
 		if cost := waited.Seconds() * float64(c.bytes); victim == nil || cost > most {
 			victim, most = c, cost
+		}
+	}
+	return victim
+}
+
+// greediest is the largest claim of an address that holds a good part of the
+// budget, and far more than the asker's.
+func (m *Memory) greediest(asker *Claim) (victim *Claim) {
+	fair := max(2*asker.conn.client.bytes, m.limit/4)
+	for c := range m.claims {
+		if c.conn.client.bytes > fair && (victim == nil || c.bytes > victim.bytes) {
+			victim = c
 		}
 	}
 	return victim
