@@ -3,6 +3,8 @@ package chain
 import (
 	"crypto/sha256"
 	"math/bits"
+
+	"github.com/renown-bft/renown/internal/consensus/sums"
 )
 
 // The trees here are those of RFC 6962, as CometBFT's are.
@@ -27,9 +29,7 @@ func MerkleRoot(leaves []Hash) Hash {
 		return Sum(nil)
 	}
 	for n := len(leaves); n > 1; n = (n + 1) / 2 {
-		for i := 0; i+1 < n; i += 2 {
-			leaves[i/2] = innerHash(&leaves[i], &leaves[i+1])
-		}
+		sums.Parents(leaves, leaves[:n])
 		if n%2 == 1 {
 			leaves[n/2] = leaves[n-1]
 		}

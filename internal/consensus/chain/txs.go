@@ -3,6 +3,8 @@ package chain
 import (
 	"math/bits"
 	"slices"
+
+	"github.com/renown-bft/renown/internal/consensus/sums"
 )
 
 // MaxBlockTxs bounds the transactions of a block or batch, however small they are.
@@ -18,9 +20,7 @@ type Txs struct {
 // NewTxs hashes the transactions.
 func NewTxs(data [][]byte) Txs {
 	hashes := make([]Hash, len(data))
-	for i, tx := range data {
-		hashes[i] = Sum(tx)
-	}
+	sums.Each(hashes, data)
 	return Txs{data, hashes}
 }
 
@@ -62,9 +62,7 @@ func (t Txs) Memory() int64 { return t.Size() + (24+32)*int64(t.Len()) }
 // Leaves are the hashed leaves of the transactions' tree.
 func (t Txs) Leaves() []Hash {
 	leaves := make([]Hash, len(t.Hashes))
-	for i := range t.Hashes {
-		leaves[i] = LeafHash(t.Hashes[i][:])
-	}
+	sums.Leaves(leaves, t.Hashes)
 	return leaves
 }
 
@@ -74,9 +72,7 @@ func (t Txs) Root() Hash {
 	var leaves [256]Hash
 	roots := make([]Hash, 0, 64)
 	for run := range slices.Chunk(t.Hashes, len(leaves)) {
-		for i := range run {
-			leaves[i] = LeafHash(run[i][:])
-		}
+		sums.Leaves(leaves[:], run)
 		roots = append(roots, MerkleRoot(leaves[:len(run)]))
 	}
 	return MerkleRoot(roots)

@@ -104,22 +104,27 @@ func (x *exchange) decode(calls []jsonrpc.Call) chain.Txs {
 		}
 		x.offers = append(x.offers, o)
 	}
-	arena, txs := make([]byte, 0, size), chain.MakeTxs(len(calls))
+	arena, data := make([]byte, 0, size), make([][]byte, 0, len(calls))
 	for i := range calls {
 		o, start := &x.offers[i], len(arena)
 		if o.err == nil {
 			arena, o.err = o.blob.AppendTo(arena)
 		}
+		if o.err == nil {
+			data = append(data, arena[start:len(arena):len(arena)])
+		}
+	}
+	txs, next := chain.NewTxs(data), 0
+	for i := range calls {
+		o := &x.offers[i]
 		if o.err != nil {
 			continue
 		}
-		tx := arena[start:len(arena):len(arena)]
-		hash := chain.Sum(tx)
-		txs.Data, txs.Hashes = append(txs.Data, tx), append(txs.Hashes, hash)
 		// Waiting begins before the submission, or a quick block could slip by.
 		if calls[i].ID != nil && modeOf(calls[i].Method) == untilCommitted {
-			o.waiter = x.waiters.add(hash)
+			o.waiter = x.waiters.add(txs.Hashes[next])
 		}
+		next++
 	}
 	if txs.Len() < len(calls) {
 		return Compact(txs)
