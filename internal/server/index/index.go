@@ -64,7 +64,7 @@ func Open(ctx context.Context, s *store.Store) (*Index, error) {
 
 // OpenReporting is Open, and reports each height as it comes to it.
 func OpenReporting(ctx context.Context, s *store.Store, report func(chain.Height)) (*Index, error) {
-	db, err := disk.OpenDB(s.FS(), s.Path("index"), disk.DBOptions{Version: version, Unlogged: true, MemoryTables: 8 << 20})
+	db, err := disk.OpenDB(s.FS(), s.Path("index"), disk.DBOptions{Version: version, Unlogged: true, MemoryTables: 8 << 20, Tune: tune})
 	if err != nil {
 		return nil, disk.Explain(s.Home(), err)
 	}
@@ -77,6 +77,11 @@ func OpenReporting(ctx context.Context, s *store.Store, report func(chain.Height
 		return nil, err
 	}
 	return x, nil
+}
+
+func tune(opts *pebble.Options) {
+	disk.KeepApart(opts, txEventKind, txKind)
+	disk.MergeAfter(opts, 16)
 }
 
 func (x *Index) readProgress() error {
@@ -148,7 +153,8 @@ func (x *Index) catchUp(ctx context.Context, to chain.Height, report func(chain.
 func (x *Index) add(h chain.Height, txs []chain.Hash, reply *abci.ResponseFinalizeBlock) error {
 	next := progress{h, cmp.Or(x.progress.swept, h)}
 	err := x.db.Write(false, func(b *pebble.Batch) error {
-		w := writer{batch: b}
+		// Keys go in in about ascending order, which Pebble takes faster.
+		w := writer{batch: b, err: b.Set([]byte(progressKey), next.encode(), nil)}
 		w.events(blockEventKind, Position{Height: h}, reply.Events)
 		if len(txs) > 0 {
 			w.set(append(w.key[:0], countKind), place{Position: Position{h, len(txs)}}, nil)
@@ -157,7 +163,7 @@ func (x *Index) add(h chain.Height, txs []chain.Hash, reply *abci.ResponseFinali
 			w.events(txEventKind, Position{h, i}, result.GetEvents())
 		}
 		w.txs(h, txs)
-		return cmp.Or(w.err, b.Set([]byte(progressKey), next.encode(), nil))
+		return w.err
 	})
 	if err != nil {
 		return x.explain(err)
@@ -192,8 +198,7 @@ func (w *writer) set(key []byte, at place, value []byte) {
 }
 
 func (w *writer) txs(h chain.Height, txs []chain.Hash) {
-	// Pebble inserts ascending keys faster. Each number is the start of a hash,
-	// with the transaction's place in the block as its low bits.
+	// Each number is the start of a hash, with the transaction's place in the block as its low bits.
 	order := make([]uint64, len(txs))
 	for i := range txs {
 		order[i] = binary.BigEndian.Uint64(txs[i][:])&^(chain.MaxBlockTxs-1) | uint64(i)

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
@@ -81,6 +83,9 @@ func (p Pair) Append(dst []byte) []byte {
 	dst = append(binary.AppendUvarint(dst, uint64(len(p.Key))), p.Key...)
 	return append(binary.AppendUvarint(dst, uint64(len(p.Value))), p.Value...)
 }
+
+// size is the length of that encoding.
+func (p Pair) size() int { return protowire.SizeBytes(len(p.Key)) + protowire.SizeBytes(len(p.Value)) }
 
 // CutPair decodes the pair at the start of b, without copying.
 func CutPair(b []byte) (p Pair, rest []byte, ok bool) {

@@ -44,6 +44,25 @@ func (e *extent) span(i bucket) (from, to uint32) {
 	return from, e.ends[i]
 }
 
+// readGap is about as many bytes as can be copied in the time of a system call.
+const readGap = 8 << 10
+
+// nearby counts the first entries of a sorted list whose pages are worth one read,
+// and returns where those lie. The extent is that of the first entry's shard.
+func (e *extent) nearby(entries []entry) (n int, start, end uint32) {
+	first := bucketOf(&entries[0].key)
+	start, end = e.span(first % shardBuckets)
+	for n = 1; n < len(entries); n++ {
+		b := bucketOf(&entries[n].key)
+		from, to := e.span(b % shardBuckets)
+		if b/shardBuckets != first/shardBuckets || from > end+readGap {
+			break
+		}
+		end = to
+	}
+	return n, start, end
+}
+
 func appendPage(dst []byte, entries []entry) []byte {
 	start := len(dst)
 	for i := range entries {

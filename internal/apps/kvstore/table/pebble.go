@@ -15,14 +15,12 @@ func tune(opts *pebble.Options) {
 	opts.DisableTableStats = false
 	// Each kind of key is written in ascending order. A file that held two kinds
 	// would overlap all that lies between them, and drag it into compactions.
-	opts.Experimental.SpanPolicyFunc = func(start []byte) (pebble.SpanPolicy, []byte, error) {
-		for _, kind := range [...]byte{journalKind, recordKind} {
-			if len(start) == 0 || start[0] < kind {
-				return pebble.SpanPolicy{}, []byte{kind}, nil
-			}
-		}
-		return pebble.SpanPolicy{}, nil, nil
-	}
+	disk.KeepApart(opts, journalKind, headKind, recordKind)
+	// Each flush's head lies over the last. A merge of heads takes the new records
+	// along, unless they would fill 25 of its files. So it waits until they do, and
+	// most of them later move without a copy.
+	disk.MergeAfter(opts, 24)
+	opts.TargetFileSizes[1] = 2 << 20
 }
 
 // A database is Pebble without its write-ahead log. The table's owner can repeat
@@ -51,6 +49,14 @@ func advise(err error) error {
 		return fmt.Errorf("%w: %w", err, errDamaged)
 	}
 	return fmt.Errorf("%w; check that the disk works and has room, then restart", err)
+}
+
+// put sets a key to a value of some size, which fill appends to its argument in place.
+func put(batch *pebble.Batch, key []byte, size int, fill func(value []byte)) error {
+	op := batch.SetDeferred(len(key), size)
+	copy(op.Key, key)
+	fill(op.Value[:0])
+	return op.Finish()
 }
 
 // write applies a batch. With sync it waits until all batches are on disk.

@@ -26,51 +26,16 @@ const (
 type shard struct {
 	journal uint64 // its pages hold every journal record below this number
 	pages   extent
-	waiting []entry // sorted; what the later records hold for it
 }
 
-// add merges sorted entries into the waiting ones, in place from the back.
-func (s *shard) add(entries []entry) {
-	fresh := 0
-	for i := range entries {
-		if at, found := search(s.waiting, &entries[i].key); found {
-			s.waiting[at] = entries[i]
-		} else {
-			fresh++
+// journal records sorted entries, which the tree must already include.
+func (t *Table) journal(batch *pebble.Batch, number uint64, entries []entry) error {
+	return put(batch, dbKey(journalKind, number), len(entries)*journalEntrySize, func(value []byte) {
+		for i := range entries {
+			e := &entries[i]
+			value = append(appendEntry(value, e), t.tree[bucketOf(&e.key).position()][:]...)
 		}
-	}
-	old := s.waiting
-	if size := len(old) + fresh; size > cap(old) {
-		// Doubling, as append does, would waste a third of the table's memory.
-		old = append(make([]entry, 0, size+size/8+16), old...)
-	}
-	s.waiting = old[:len(old)+fresh]
-	for i := len(entries) - 1; fresh > 0; i-- {
-		if at, found := search(old, &entries[i].key); !found {
-			copy(s.waiting[at+fresh:], old[at:])
-			fresh--
-			s.waiting[at+fresh], old = entries[i], old[:at]
-		}
-	}
-}
-
-// enqueue journals sorted entries and leaves them waiting. The tree must
-// already include them.
-func (t *Table) enqueue(batch *pebble.Batch, next *head, entries []entry) error {
-	t.buf = t.buf[:0]
-	for i := range entries {
-		e := &entries[i]
-		t.buf = append(appendEntry(t.buf, e), t.tree[bucketOf(&e.key).position()][:]...)
-	}
-	for rest := entries; len(rest) > 0; {
-		id := bucketOf(&rest[0].key) / shardBuckets
-		n := leading(rest, (id+1)*shardBuckets)
-		t.shards[id].add(rest[:n])
-		rest = rest[n:]
-	}
-	next.journal++
-	next.owed += uint64(len(entries))
-	return batch.Set(dbKey(journalKind, next.journal-1), t.buf, nil)
+	})
 }
 
 // sweep folds as many shards as the writes have paid for.
@@ -82,13 +47,17 @@ func (t *Table) sweep(batch *pebble.Batch, next *head) error {
 			return err
 		}
 		next.swept++
-		if needed := t.oldestNeeded(next); needed > 0 && next.swept%sweepsPerTrim == 0 {
-			if err := batch.DeleteRange([]byte{journalKind}, dbKey(journalKind, needed), nil); err != nil {
-				return err
-			}
-		}
 	}
 	return t.pages.sync()
+}
+
+// trim drops the journal records that no shard needs, if that is due.
+func (t *Table) trim(batch *pebble.Batch, next *head) error {
+	needed := t.oldestNeeded(next)
+	if needed == 0 || next.swept/sweepsPerTrim == t.head.swept/sweepsPerTrim {
+		return nil
+	}
+	return batch.DeleteRange([]byte{journalKind}, dbKey(journalKind, needed), nil)
 }
 
 // due is how many shards a commit folds: none twice.
@@ -105,18 +74,20 @@ func (t *Table) fold(batch *pebble.Batch, id, journal uint64) error {
 	if err != nil {
 		return err
 	}
-	folded, rest := shard{journal: journal}, s.waiting
+	folded := shard{journal: journal}
+	t.waiting.warmShard(first)
 	t.buf = t.buf[:0]
 	for i := range bucket(shardBuckets) {
 		from, to := s.pages.span(i)
-		if n := leading(rest, first+i+1); n == 0 {
+		if b := first + i; t.waiting.first[b] == 0 {
 			t.buf = append(t.buf, old[from:to]...)
 		} else {
-			if t.page, err = decodePage(t.page[:0], old[from:to]); err != nil {
+			entries, err := t.withWaiting(b, old[from:to])
+			if err != nil {
 				return err
 			}
-			t.merged = merge(t.merged[:0], t.page, rest[:n], nil)
-			t.buf, rest = appendPage(t.buf, t.merged), rest[n:]
+			t.buf = appendPage(t.buf, entries)
+			t.waiting.drop(b)
 		}
 		folded.pages.ends[i] = uint32(len(t.buf))
 	}
@@ -164,19 +135,14 @@ func (t *Table) loadJournal() error {
 		if err != nil || len(b)%journalEntrySize != 0 {
 			return damaged("journal record %x has %d bytes", key, len(b))
 		}
-		for len(b) > 0 {
-			id := bucketOf((*chain.Hash)(b)) / shardBuckets
-			s := &t.shards[id]
-			t.merged = t.merged[:0]
-			for ; len(b) > 0 && bucketOf((*chain.Hash)(b))/shardBuckets == id; b = b[journalEntrySize:] {
-				if number >= s.journal {
-					e := decodeEntry(b)
-					t.merged = append(t.merged, e)
-					t.tree[bucketOf(&e.key).position()] = chain.Hash(b[entrySize:])
-				}
+		t.merged = t.merged[:0]
+		for ; len(b) > 0; b = b[journalEntrySize:] {
+			if at := bucketOf((*chain.Hash)(b)); number >= t.shards[at/shardBuckets].journal {
+				t.merged = append(t.merged, decodeEntry(b))
+				t.tree[at.position()] = chain.Hash(b[entrySize:])
 			}
-			s.add(t.merged)
 		}
+		t.waiting.add(t.merged)
 		return nil
 	})
 }

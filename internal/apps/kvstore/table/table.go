@@ -27,19 +27,22 @@ import (
 
 // A Table is not safe for concurrent use.
 type Table struct {
-	db     *database
-	pages  pageFiles
-	head   head
-	tree   tree
-	shards [shards]shard
+	db      *database
+	pages   pageFiles
+	head    head
+	tree    tree
+	shards  [shards]shard
+	waiting waiting
 
 	writesPerSweep uint64
 	// failed is set once memory may differ from the disk. Nothing works after it.
 	failed error
 
 	// Scratch space, kept to spare the allocator.
-	page, current, merged []entry
-	buf                   []byte
+	page, newer, current, merged []entry
+	buf                          []byte
+	// spare is a committed update, whose memory the next one takes over.
+	spare Update
 }
 
 // Open opens the table in dir, or creates it.
@@ -48,7 +51,7 @@ func Open(fs vfs.FS, dir string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{db: db, tree: newTree(), writesPerSweep: writesPerSweep}
+	t := &Table{db: db, tree: newTree(), waiting: newWaiting(), writesPerSweep: writesPerSweep}
 	t.pages = pageFiles{fs: fs, dir: dir, files: map[segment]vfs.File{}}
 	if err := t.load(); err != nil {
 		return nil, errors.Join(err, t.pages.close(), db.Close())
@@ -131,19 +134,25 @@ func (t *Table) Get(key []byte) (value []byte, found bool, err error) {
 
 // entries returns a bucket's committed entries, valid until the next call.
 func (t *Table) entries(b bucket) ([]entry, error) {
-	if t.failed != nil || t.tree[b.position()].IsZero() {
+	if t.failed != nil {
 		return nil, t.failed
 	}
-	s := &t.shards[b/shardBuckets]
-	from, to := s.pages.span(b % shardBuckets)
-	page, err := t.pages.read(&s.pages, from, to)
+	pages := &t.shards[b/shardBuckets].pages
+	from, to := pages.span(b % shardBuckets)
+	page, err := t.pages.read(pages, from, to)
 	if err != nil {
 		return nil, err
 	}
+	return t.withWaiting(b, page)
+}
+
+// withWaiting is entries, for a caller that has read the bucket's page.
+func (t *Table) withWaiting(b bucket, page []byte) (_ []entry, err error) {
 	if t.page, err = decodePage(t.page[:0], page); err != nil {
 		return nil, err
 	}
-	t.current = merge(t.current[:0], t.page, within(s.waiting, b), nil)
+	t.newer = t.waiting.appendTo(t.newer[:0], b)
+	t.current = merge(t.current[:0], t.page, t.newer, nil)
 	return t.current, nil
 }
 
@@ -153,7 +162,7 @@ func (t *Table) Clear() error {
 		return t.failed
 	}
 	t.failed = t.db.Write(false, func(b *pebble.Batch) error { return b.DeleteRange([]byte{1}, []byte{0xff}, nil) })
-	t.head, t.tree, t.shards = head{}, newTree(), [shards]shard{}
+	t.head, t.tree, t.shards, t.waiting = head{}, newTree(), [shards]shard{}, newWaiting()
 	if t.failed == nil {
 		t.failed = t.collect()
 	}

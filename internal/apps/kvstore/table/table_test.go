@@ -206,15 +206,13 @@ func TestSweepBoundsMemoryJournalAndFiles(t *testing.T) {
 		commit(t, table, pairs, false)
 		m.write(pairs)
 
-		waiting, journalled := 0, 0
-		for _, s := range table.shards {
-			waiting += len(s.waiting)
-		}
+		waiting, journalled := len(table.waiting.chunks)*chunkCells-len(table.waiting.free), 0
 		require.NoError(t, scan(table.db, []byte{journalKind}, []byte{journalKind + 1}, func(_, b []byte) error {
 			journalled += len(b) / journalEntrySize
 			return nil
 		}))
 		require.LessOrEqual(t, waiting, shards)
+		require.LessOrEqual(t, len(table.waiting.chunks)*chunkCells, shards+size+chunkCells, "cells must be used again")
 		require.LessOrEqual(t, len(segmentFiles(t, fs)), shards/shardsPerSegment+2)
 		require.LessOrEqual(t, journalled, shards+sweepsPerTrim+size)
 	}

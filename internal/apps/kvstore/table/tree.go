@@ -4,9 +4,10 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
-	"slices"
+	"iter"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/sums"
 )
 
 // The depth and the tags are part of the hash: changing one forks a network.
@@ -44,9 +45,10 @@ type position uint32
 
 func (b bucket) position() position { return buckets + position(b) }
 
-type node struct {
-	at   position
-	hash chain.Hash
+// A change lists new hashes for nodes of the tree.
+type change struct {
+	at     []position
+	hashes []chain.Hash
 }
 
 // A tree holds every node's hash by position. An empty subtree has the zero
@@ -65,21 +67,36 @@ func (t tree) rebuild() {
 	}
 }
 
+// hashRun is how many nodes or buckets are gathered and then hashed together.
+// Their cache misses overlap, and they are still cached for the hashing.
+const hashRun = 128
+
 // climb takes new bucket hashes in ascending order and appends the ancestors
-// that they would give, the root last. It leaves the tree as it is.
-func (t tree) climb(nodes []node) []node {
-	for i := 0; i < len(nodes) && nodes[i].at > 1; i++ {
-		n := &nodes[i]
-		left, right := &n.hash, &t[n.at^1]
-		if n.at&1 == 1 {
-			left, right = right, left
-		} else if i+1 < len(nodes) && nodes[i+1].at == n.at+1 {
-			i++
-			right = &nodes[i].hash
+// that they would give, level by level, the root last. It leaves the tree as it
+// is. No subtree becomes empty, since no key is deleted.
+func (t tree) climb(c *change) {
+	var children [2 * hashRun]chain.Hash
+	for i, level := 0, 0; level < depth; level++ {
+		for end := len(c.at); i < end; {
+			n := 0
+			for ; n < hashRun && i < end; n++ {
+				left, pair := c.at[i]&^1, (*[2]chain.Hash)(children[2*n:])
+				*pair = [2]chain.Hash(t[left:])
+				for ; i < end && c.at[i]&^1 == left; i++ {
+					pair[c.at[i]&1] = c.hashes[i]
+				}
+				c.at = append(c.at, left/2)
+			}
+			sums.Parents(children[:], children[:2*n])
+			c.hashes = append(c.hashes, children[:n]...)
 		}
-		nodes = append(nodes, node{n.at / 2, hashNode(left, right)})
 	}
-	return nodes
+}
+
+func (t tree) apply(c *change) {
+	for i, p := range c.at {
+		t[p] = c.hashes[i]
+	}
 }
 
 func hashNode(left, right *chain.Hash) chain.Hash {
@@ -117,17 +134,6 @@ func compareKeys(a, b *chain.Hash) int {
 	return bytes.Compare(a[:], b[:])
 }
 
-// newest sorts entries by key and keeps the last written of each.
-func newest(entries []entry) []entry {
-	slices.SortFunc(entries, func(a, b entry) int {
-		if c := compareKeys(&a.key, &b.key); c != 0 {
-			return c
-		}
-		return int(b.record - a.record)
-	})
-	return slices.CompactFunc(entries, func(a, b entry) bool { return a.key == b.key })
-}
-
 // merge appends the union of two sorted lists to dst. Where both have a key the
 // newer entry wins, and replaced, unless nil, hears of the loser.
 func merge(dst, older, newer []entry, replaced func(serial)) []entry {
@@ -158,19 +164,18 @@ func search(entries []entry, key *chain.Hash) (int, bool) {
 	return lo, lo < len(entries) && entries[lo].key == *key
 }
 
-// within returns the part of a sorted list that lies in one bucket.
-func within(entries []entry, b bucket) []entry {
-	var lowest chain.Hash
-	binary.BigEndian.PutUint32(lowest[:], uint32(b)<<(32-depth))
-	start, _ := search(entries, &lowest)
-	return entries[start:][:leading(entries[start:], b+1)]
-}
-
-// leading counts the entries of a sorted list that lie before bucket end.
-func leading(entries []entry, end bucket) int {
-	n := 0
-	for n < len(entries) && bucketOf(&entries[n].key) < end {
-		n++
+// byBucket cuts a sorted list into the parts that lie in one bucket.
+func byBucket(entries []entry) iter.Seq2[bucket, []entry] {
+	return func(yield func(bucket, []entry) bool) {
+		for len(entries) > 0 {
+			b, n := bucketOf(&entries[0].key), 1
+			for n < len(entries) && bucketOf(&entries[n].key) == b {
+				n++
+			}
+			if !yield(b, entries[:n]) {
+				return
+			}
+			entries = entries[n:]
+		}
 	}
-	return n
 }

@@ -111,10 +111,13 @@ func (s *fusedFS) open(open func() (vfs.File, error)) (vfs.File, error) {
 	return f, nil
 }
 
-// Create first syncs the directory. Pebble creates a manifest and then a marker
-// that names it, and does not open if a crash keeps only the marker.
+// Create first syncs the directory, unless for a table. Pebble creates a manifest
+// and then a marker that names it, and does not open if a crash keeps only the marker.
 func (s *fusedFS) Create(name string, c vfs.DiskWriteCategory) (vfs.File, error) {
 	return s.open(func() (vfs.File, error) {
+		if strings.HasSuffix(name, tableSuffix) {
+			return createTable(s.FS, name, c)
+		}
 		if err := SyncDir(s.FS, s.PathDir(name)); err != nil {
 			return nil, err
 		}
