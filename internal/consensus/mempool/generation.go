@@ -39,8 +39,8 @@ func newGeneration() *generation {
 }
 
 func (g *generation) locate(key fingerprint) (slot int, found bool) {
-	for slot = g.home(key); g.tags[slot] != 0; slot = g.next(slot) {
-		if g.tags[slot] == key.tag() && g.keys[g.at[slot]] == key {
+	for slot = g.skip(g.home(key), key.tag()); g.tags[slot] != 0; slot = g.skip(g.next(slot), key.tag()) {
+		if g.keys[g.at[slot]] == key {
 			return slot, true
 		}
 	}

@@ -23,7 +23,8 @@ type probe struct {
 
 // fingerprint is half a hash. Finding a second transaction for
 // a given one takes 2^128 tries, and a pair made to collide only harms its maker.
-type fingerprint [2]uint64
+// It is a struct because an array would be passed through memory.
+type fingerprint struct{ first, second uint64 }
 
 const (
 	minSlots = 8
@@ -35,7 +36,7 @@ func fingerprintOf(tx *chain.Hash) fingerprint {
 	return fingerprint{binary.LittleEndian.Uint64(tx[:]), binary.LittleEndian.Uint64(tx[8:])}
 }
 
-func (f fingerprint) tag() uint8 { return max(uint8(f[1]), 1) }
+func (f fingerprint) tag() uint8 { return max(uint8(f.second), 1) }
 
 func newProbe() probe {
 	return probe{seed: maphash.String(maphash.MakeSeed(), "") | 1, tags: make([]uint8, minSlots)}
@@ -43,20 +44,32 @@ func newProbe() probe {
 
 // home is Dietzfelbinger's multiply-shift hash.
 func (p *probe) home(key fingerprint) int {
-	slot, _ := bits.Mul64(key[0]*p.seed, uint64(len(p.tags)))
+	slot, _ := bits.Mul64(key.first*p.seed, uint64(len(p.tags)))
 	return int(slot)
 }
 
 func (p *probe) next(slot int) int { return (slot + 1) & (len(p.tags) - 1) }
 
-// vacancy is the slot for a key that is known to be absent.
-func (p *probe) vacancy(key fingerprint) int {
-	slot := p.home(key)
-	for p.tags[slot] != 0 {
+// skip passes over the slots that cannot hold the key, and gives the first that is
+// empty or has its tag. It reads eight tags at once, as a branch for each would
+// mostly be mispredicted. A borrow can only raise a false flag above a true one.
+func (p *probe) skip(slot int, tag uint8) int {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	for ; slot+8 <= len(p.tags); slot += 8 {
+		tags := binary.LittleEndian.Uint64(p.tags[slot:])
+		others := tags ^ ones*uint64(tag)
+		if flags := ((tags-ones)&^tags | (others-ones)&^others) & tops; flags != 0 {
+			return slot + bits.TrailingZeros64(flags)/8
+		}
+	}
+	for slot &= len(p.tags) - 1; p.tags[slot] != 0 && p.tags[slot] != tag; {
 		slot = p.next(slot)
 	}
 	return slot
 }
+
+// vacancy is the slot for a key that is known to be absent.
+func (p *probe) vacancy(key fingerprint) int { return p.skip(p.home(key), 0) }
 
 // runAt is the run of transactions that begins at i, if one does.
 func runAt(txs []chain.Hash, i int) []chain.Hash {

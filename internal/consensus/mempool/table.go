@@ -21,8 +21,8 @@ func newTable() *table { return &table{probe: newProbe(), slots: make([]slot, mi
 
 // locate returns the key's slot, or the empty one in which it belongs.
 func (t *table) locate(key fingerprint) (at int, found bool) {
-	for at = t.home(key); t.tags[at] != 0; at = t.next(at) {
-		if t.tags[at] == key.tag() && t.slots[at].key == key {
+	for at = t.skip(t.home(key), key.tag()); t.tags[at] != 0; at = t.skip(t.next(at), key.tag()) {
+		if t.slots[at].key == key {
 			return at, true
 		}
 	}
@@ -34,7 +34,7 @@ func (t *table) warm(txs []chain.Hash, i int) {
 	run, sum := runAt(txs, i), t.sink
 	for j := range run {
 		home := t.home(fingerprintOf(&run[j]))
-		sum += uint64(t.tags[home]) + t.slots[home].key[0]
+		sum += uint64(t.tags[home]) + t.slots[home].key.first
 	}
 	t.sink = sum
 }
