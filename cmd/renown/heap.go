@@ -14,6 +14,7 @@ const heapRoom = 16 << 20
 func roomyHeap() (release func()) {
 	// The ballast counts as live but is never touched, so it takes no real memory.
 	ballast := make([]byte, heapRoom)
+	preferHugePages()
 	// The room is touched now, or its page faults would delay the first receipts.
 	room := make([]byte, heapRoom)
 	for at := 0; at < len(room); at += os.Getpagesize() {
