@@ -48,6 +48,7 @@ func (r *Replica) located() bool {
 
 // askBearings makes good the word that was lost as links came up.
 func (r *Replica) askBearings() {
+	r.askWords()
 	if r.bearings == nil {
 		return
 	}

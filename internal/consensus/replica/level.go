@@ -2,10 +2,12 @@ package replica
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
+	"github.com/renown-bft/renown/internal/consensus/message"
 )
 
 // level is whether this node keeps up with the chain. It is only reported, and decides nothing.
@@ -47,6 +49,13 @@ func (r *Replica) forgetWord(peer chain.MemberID) {
 		if !r.enough(func(id chain.MemberID) bool { return r.peers.linked[id] }, len(r.peers.linked)) {
 			l.is, l.sure = false, false
 		}
+	}
+}
+
+// askWords is for an observer, to which no peer sends a heartbeat.
+func (r *Replica) askWords() {
+	if len(r.level.words) == 0 && !r.state.Members.Has(r.peers.self) {
+		r.send(&message.Status{Height: unknownHeight}, slices.Sorted(maps.Keys(r.peers.linked))...)
 	}
 }
 

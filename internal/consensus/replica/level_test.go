@@ -150,6 +150,14 @@ func TestAnObserverTakesItsOnePeersWord(t *testing.T) {
 	}
 }
 
+func TestAnObserverAsksAgainForAWordThatWasLost(t *testing.T) {
+	l := listen(t, true)
+	l.step(0, replica.LinkUp{Peer: replica.FirstObserver})
+	r := l.replicas[0]
+	require.Contains(t, r.Step(replica.Clock{Wall: l.start, Elapsed: r.NextWake()}, replica.Tick{}),
+		replica.Send{To: []chain.MemberID{replica.FirstObserver}, Message: &message.Status{}})
+}
+
 func TestNoBlockIsMadeBeforeTheStart(t *testing.T) {
 	state := clusterStart(t, 0, 4)
 	c := newCluster(t, state, false)
