@@ -15,8 +15,9 @@ func refuseCometBFTConfig(f *textfile.File) error {
 		App     string `toml:"proxy_app"`
 		Moniker string `toml:"moniker"`
 	}
-	if f.PeekTOML(&theirs) != nil || theirs.App == "" || theirs.Moniker == "" {
-		return nil // any fault is found again as the file is read
+	// Any other fault is found again as the file is read.
+	if f.PeekTOML(&theirs) == nil && theirs.App != "" && theirs.Moniker != "" {
+		return f.At("", errors.New("is CometBFT's config, which Renown does not read: "+fromCometBFT))
 	}
-	return f.At("", errors.New("is CometBFT's config, which Renown does not read: "+fromCometBFT))
+	return nil
 }
