@@ -3,9 +3,11 @@ package engine_test
 import (
 	"net/http"
 	"os"
+	"runtime"
 	"testing"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/require"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
@@ -44,8 +46,8 @@ func awaitReady(t *testing.T, nodes ...*proctest.Local) {
 func TestANodeIsNotReadyUntilItIsLevel(t *testing.T) {
 	t.Parallel()
 	nodes := countingNetwork(t)
-	for _, n := range nodes[:3] {
-		n.Config.RoundTimeout = 100 * time.Millisecond
+	for _, n := range nodes {
+		n.FS, n.Config.Index, n.Config.RoundTimeout = vfs.NewMem(), false, 100*time.Millisecond
 	}
 	proctest.Start(nodes[:3]...)
 	nodes[0].Advance(400)
@@ -64,6 +66,7 @@ func TestANodeIsNotReadyUntilItIsLevel(t *testing.T) {
 			if done(s.NotReady == nil, height) {
 				return
 			}
+			runtime.Gosched()
 		}
 	}
 	watchUntil(func(_ bool, height chain.Height) bool { return height == 299 })
