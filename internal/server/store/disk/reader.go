@@ -142,20 +142,3 @@ func (r *Reader) next(offset, size int64, synced bool) (f Frame, whole bool, err
 	}
 	return f, true, nil
 }
-
-// Settle puts on disk the frames up to the end that Scan found. A process that
-// was killed may have left them in the operating system's memory only.
-func (r *Reader) Settle(end int64) error {
-	_, m, err := r.preamble()
-	if err != nil || m.synced == end {
-		return err
-	}
-	file, err := r.fs.OpenReadWrite(r.path, vfs.WriteCategoryUnspecified)
-	if err != nil {
-		return err
-	}
-	if err = file.SyncData(); err == nil {
-		err = errors.Join(writeMark(file, mark{m.start, end}), file.SyncData())
-	}
-	return errors.Join(err, file.Close())
-}
