@@ -36,7 +36,7 @@ must be a quorum until then.`,
 			return usagef("--through needs a height: 2 more than the latest block of any other member")
 		}
 		return withStoppedHome(*dir, func(h *home.Home) error {
-			from, err := store.Abstain(store.Options{Home: h.Dir, Chain: h.Chain, Key: h.PubKey()}, chain.Height(*through), *anyway)
+			from, err := store.Abstain(storeOf(h), chain.Height(*through), *anyway)
 			if errors.Is(err, store.ErrTooSoon) {
 				return fmt.Errorf("%w: give 2 more than the latest block of any other member. "+
 					"If the chain cannot go on without this member, give that block's height with --anyway, and risk signing twice", err)

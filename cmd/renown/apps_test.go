@@ -19,15 +19,9 @@ import (
 // restless has another hash after every block, and keeps nothing.
 type restless struct {
 	abci.BaseApplication
-	// From wrongAt on, unless that is 0, it computes another hash than its peers.
-	wrongAt int64
 	// keep is how many blocks it needs; 0 for all.
 	keep   int64
 	height int64
-}
-
-func hashAfter(height int64, variant byte) []byte {
-	return binary.BigEndian.AppendUint64([]byte{variant}, uint64(height))
 }
 
 // FinalizeBlock indexes the start of each transaction.
@@ -37,9 +31,7 @@ func (a *restless) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeB
 		start := abci.EventAttribute{Key: "start", Value: string(tx[:min(len(tx), 200)]), Index: true}
 		reply.TxResults[i].Events = []abci.Event{{Type: "app", Attributes: []abci.EventAttribute{start}}}
 	}
-	if a.height, reply.AppHash = req.Height, hashAfter(req.Height, 0xAA); a.wrongAt > 0 && req.Height >= a.wrongAt {
-		reply.AppHash = hashAfter(req.Height, 0xBB)
-	}
+	a.height, reply.AppHash = req.Height, binary.BigEndian.AppendUint64(nil, uint64(req.Height))
 	return reply, err
 }
 
@@ -48,31 +40,6 @@ func (a *restless) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseC
 		return new(abci.ResponseCommit), nil
 	}
 	return &abci.ResponseCommit{RetainHeight: max(0, a.height-a.keep)}, nil
-}
-
-func TestADivergedNodeStopsAndRepairBringsItBack(t *testing.T) {
-	t.Parallel()
-	nodes := localNetwork(t, 4)
-	for _, n := range nodes {
-		n.App, n.Config.RoundTimeout = new(restless), 300*time.Millisecond
-	}
-	odd := nodes[2]
-	odd.App = &restless{wrongAt: 4}
-	proctest.Start(nodes...)
-	nodes[0].Advance(8)
-	proctest.Until(t, "it stops", func() bool { return odd.Err() != nil })
-	for _, words := range []string{"block 5", fmt.Sprintf("%X", hashAfter(4, 0xAA)), fmt.Sprintf("%X", hashAfter(4, 0xBB)), "renown repair --home " + odd.Dir} {
-		require.ErrorContains(t, odd.Err(), words)
-	}
-
-	odd.App = new(restless)
-	require.ErrorContains(t, odd.TryStart(), "renown repair")
-	succeeds(t, "repair", "--home", odd.Dir)
-	odd.App = new(restless)
-	proctest.Start(odd)
-	allReach(nodes[0].Height(), odd)
-	proctest.Stop(nodes[0])
-	odd.Commit("votes=again")
 }
 
 func TestAnEverChangingHashMakesNoStreamOfBlocks(t *testing.T) {

@@ -23,6 +23,7 @@ func commands() []*cobra.Command {
 		trustCommand(),
 		queryCommand(),
 		auditCommand(),
+		rollbackCommand(),
 		repairCommand(),
 		abstainCommand(),
 		simCommand(),

@@ -28,7 +28,7 @@ send it to whoever runs "renown genesis", and put the genesis that comes back in
 	name := addRequired(cmd, "name", "what others see this member called")
 	address := addRequired(cmd, "address", "the `HOST:PORT` at which the other members reach it")
 	power := cmd.Flags().Int64("power", 1, "the voting power that the card asks for")
-	keyFile := cmd.Flags().String("import-key", "", "take the key from CometBFT's priv_validator_key.json at `FILE`")
+	keyFile := cmd.Flags().String("import-key", "", "take the key from a key.json, or CometBFT's priv_validator_key.json, at `FILE`")
 	listen := cmd.Flags().String("listen", "", "the `HOST:PORT` to listen on for peers (default: the address's port)")
 	cmd.Flags().StringVar(&config.RPC.Listen, "rpc-listen", config.RPC.Listen, "the `HOST:PORT` to listen on for clients")
 	cmd.Flags().StringVar(&config.App, "app", config.App, appUsage)
@@ -65,6 +65,9 @@ send it to whoever runs "renown genesis", and put the genesis that comes back in
 				{"Send to the others", result.Card},
 				{"Put the network's genesis at", filepath.Join(*dir, home.GenesisFile)},
 			})
+			if *keyFile != "" {
+				fmt.Fprintln(w, "\nIf this key has voted on this chain, stop its old node for good and bring its signed/ along, or see `renown abstain --help`.")
+			}
 		})
 	}
 	return cmd

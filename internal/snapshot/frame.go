@@ -33,7 +33,7 @@ type Kind int8
 // The requests, and then the rest.
 const (
 	AskOffers  Kind = iota + 1
-	AskHeaders      // count of them, from the height down
+	AskHeaders      // count of them, from the height down; for none, see Inquiry
 	AskHeads        // with certificates, from the height up; fewer than count only in a full page
 	AskState        // the one that decides the height
 	AskBlock

@@ -165,6 +165,9 @@ func (s *Server) answer(ctx context.Context, f Frame) ([]byte, error) {
 		have, err := s.stock(ctx)
 		return have.Encode(), err
 	case AskHeaders:
+		if f.Count == 0 {
+			return s.word(f.Height)
+		}
 		return s.headers(f.Height, f.Count)
 	case AskHeads:
 		return s.heads(f.Height, f.Count)

@@ -57,7 +57,7 @@ func (j *Joiner) prove(ctx context.Context, height chain.Height) (*Start, error)
 			return errors.New("it sent another block")
 		}
 		s.Next = finals.Blocks[0]
-		return j.decides(s.State, &s.Next.Block.Head, s.Next.Certificate)
+		return decides(j.cfg.Signatures, s.State, &s.Next.Block.Head, s.Next.Certificate)
 	})
 }
 
@@ -129,7 +129,7 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 				if s.Height == from.Height && head.Header.Hash() != from.Hash() {
 					return fmt.Errorf("its block %d is not the trusted one", s.Height)
 				}
-				if err := j.decides(s, head, certificate); err != nil {
+				if err := decides(j.cfg.Signatures, s, head, certificate); err != nil {
 					return err
 				}
 				s = s.Apply(head)
@@ -149,7 +149,7 @@ func (j *Joiner) ascend(ctx context.Context, from *chain.Header, to chain.Height
 }
 
 // decides checks that a certificate makes a head the one that follows a state.
-func (j *Joiner) decides(s *standing.State, head *chain.Head, c *chain.Certificate) error {
+func decides(signatures Signatures, s *standing.State, head *chain.Head, c *chain.Certificate) error {
 	if err := errors.Join(head.WellFormed(), c.WellFormed()); err != nil {
 		return err
 	}
@@ -158,8 +158,8 @@ func (j *Joiner) decides(s *standing.State, head *chain.Head, c *chain.Certifica
 	}
 	claims := chain.Claims{Domain: s.Chain.Domain}
 	claims.Certificate(c)
-	j.cfg.Signatures.SetRoster(s.Members)
-	if err := j.cfg.Signatures.Check(claims.List); err != nil {
+	signatures.SetRoster(s.Members)
+	if err := signatures.Check(claims.List); err != nil {
 		return err
 	}
 	// Only what a quorum has signed reaches the protocol's checks.

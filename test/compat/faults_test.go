@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -77,7 +76,7 @@ func TestHeavyAFaultyAppStopsItsNodeAndLosesNothing(t *testing.T) {
 		{"nonsense", "FinalizeBlock", "0 results for 1 transactions"},
 		{"exit before commit", "Commit", "the connection"},
 		{"exit after commit", "Commit", "the connection"},
-		{"hash", "", "renown repair --home " + regexp.QuoteMeta(victim.Home)},
+		{"hash", "", "roll it back by one height"},
 	} {
 		t.Log(c.fault)
 		deadline := func(d time.Duration) { victim.Configure(func(c *home.Config) { c.AppTimeout = d }) }
@@ -98,7 +97,6 @@ func TestHeavyAFaultyAppStopsItsNodeAndLosesNothing(t *testing.T) {
 			next, err := steady.comet.Header(t.Context(), new(height+1))
 			require.NoError(t, err)
 			require.Contains(t, ended.Stderr, fmt.Sprintf("after height %d this node's app hash is BAD0, but block %d has %s", height, height+1, next.Header.AppHash))
-			renown(t).Must(t, "repair", "--home", victim.Home)
 			require.NoError(t, os.RemoveAll(victim.appData()))
 		} else {
 			require.Contains(t, ended.Stderr, fmt.Sprintf("%s at height %d", c.call, height))

@@ -34,6 +34,8 @@ import (
 type Config struct {
 	// History is asked only about evidence from before the last block.
 	History History
+	// Witness is asked only in the handshake. Without one the application counts as Fresh.
+	Witness Witness
 	// Deadline is how long one call may take before the App fails. InitChain has none.
 	Deadline time.Duration
 	// Patience is how long one call may take before Ready complains.
@@ -81,6 +83,7 @@ type App struct {
 	// process is the one lock over an application in process; nil otherwise.
 	process  *gate
 	capacity int64
+	instance Instance
 
 	// life ends at the first failure, which is its cause.
 	life     context.Context
@@ -99,7 +102,9 @@ type App struct {
 // Local drives an application in this process.
 func Local(application abci.Application, config Config) *App {
 	conn := inProcess{application}
-	return start(config, newGate(), chain.MaxBlockBytes, [laneCount]connection{conn, conn, conn, conn})
+	a := start(config, newGate(), chain.MaxBlockBytes, [laneCount]connection{conn, conn, conn, conn})
+	a.instance.Run = thisProcess
+	return a
 }
 
 func start(config Config, process *gate, capacity int64, conns [laneCount]connection) *App {

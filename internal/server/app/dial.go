@@ -34,8 +34,12 @@ func Dial(ctx context.Context, address string, config Config) (*App, error) {
 	waiting, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	var conns [laneCount]connection
+	instance := Instance{Address: address}
 	for i := range conns {
 		conn, err := dialPatiently(waiting, network, target)
+		if err == nil && laneID(i) == consensusLane {
+			instance.Run = runOf(conn, target)
+		}
 		if err == nil && scheme == "grpc" {
 			conns[i], err = newGRPC(conn)
 		} else if err == nil {
@@ -55,7 +59,9 @@ func Dial(ctx context.Context, address string, config Config) (*App, error) {
 	if scheme == "grpc" {
 		capacity = grpcCapacity(config.MaxTxBytes)
 	}
-	return start(config, nil, capacity, conns), nil
+	a := start(config, nil, capacity, conns)
+	a.instance = instance
+	return a, nil
 }
 
 func dialPatiently(ctx context.Context, network, target string) (net.Conn, error) {

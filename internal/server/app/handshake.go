@@ -26,7 +26,7 @@ type Store interface {
 	Execution(chain.Height) (*chain.Execution, error)
 	// Begin stores what InitChain gave, while there is no block.
 	Begin(first *standing.State, execution *chain.Execution, reply *abci.ResponseInitChain) error
-	// SetReply adds the answer to the newest block, and Sync puts it on disk.
+	// SetReply adds or replaces the answer to the newest block, and Sync puts it on disk.
 	SetReply(chain.Height, *abci.ResponseFinalizeBlock, *chain.Execution) error
 	Sync() error
 }
@@ -41,12 +41,6 @@ type Resume struct {
 	Replayed int
 }
 
-const (
-	resetApp   = "stop the app, delete its data and start both again, and the node replays its blocks"
-	resetNode  = "run `renown repair` and delete the app's data, so that the node fetches the chain again"
-	otherState = "check that the app's version and data belong to this chain; to rebuild its state, " + resetApp
-)
-
 // Handshake brings the application to the store's newest block, and never runs
 // one that it has committed. It must come before any other consensus call. The
 // context can end it between blocks.
@@ -60,15 +54,17 @@ func (a *App) Handshake(ctx context.Context, c *standing.Chain, store Store) (Re
 	if top < first {
 		top = 0 // as an application counts before its first block
 	}
+	whole := top == 0 || base <= first
 	switch {
 	case at < 0:
 		return Resume{}, a.refuse(info.name, 0, "it claims the height %d", at)
 	case at > top:
-		return Resume{}, fmt.Errorf("the app is at height %d, ahead of this node's %d: %s", at, top, resetApp)
+		return Resume{}, fmt.Errorf("the app is at height %d, ahead of this node's %d: if data/ is not mounted, mount it, and if it was set aside, see `renown repair --put-back`; "+
+			"or roll the app back to this node's height or below; failing that, and only if this node's peers hold the later blocks, %s", at, top, rebuild(whole))
 	case at > 0 && at < first:
-		return Resume{}, fmt.Errorf("the app is at height %d, but this chain starts at %d: %s", at, first, resetApp)
+		return Resume{}, fmt.Errorf("the app is at height %d, but this chain starts at %d: check that its data belongs to this chain; failing that, %s", at, first, rebuild(whole))
 	case top > 0 && max(at+1, first) < base:
-		return Resume{}, fmt.Errorf("the app is at height %d, but this node holds no block below %d: restore the app's data, or %s", at, base, resetNode)
+		return Resume{}, fmt.Errorf("the app is at height %d, but this node holds no block below %d: restore the app's data of height %d or later; failing that, %s", at, base, base-1, joinAgain)
 	}
 	a.finalized.Store(int64(at))
 	a.committed.Store(int64(at))
@@ -80,12 +76,12 @@ func (a *App) Handshake(ctx context.Context, c *standing.Chain, store Store) (Re
 		r, err = a.initChain(c, store, reply)
 		keep()
 	} else {
-		r, err = rejoin(store, at, top, reply.LastBlockAppHash)
+		r, err = rejoin(store, at, top, reply.LastBlockAppHash, whole)
 	}
 	if err != nil || at == top {
 		return r, err
 	}
-	return a.replay(ctx, store, r, top)
+	return a.replay(ctx, store, r, top, whole)
 }
 
 func (a *App) initChain(c *standing.Chain, store Store, info *abci.ResponseInfo) (Resume, error) {
@@ -137,7 +133,7 @@ func startFrom(c *standing.Chain, reply *abci.ResponseInitChain) (r Resume, err 
 }
 
 // rejoin finds the place of an application that has committed a height.
-func rejoin(store Store, at, top chain.Height, appHash []byte) (r Resume, err error) {
+func rejoin(store Store, at, top chain.Height, appHash []byte, whole bool) (r Resume, err error) {
 	if r.State, err = store.State(at + 1); err != nil {
 		return Resume{}, err
 	}
@@ -150,7 +146,7 @@ func rejoin(store Store, at, top chain.Height, appHash []byte) (r Resume, err er
 		r.Execution = chain.Execution{AppHash: b.Header.AppHash, ResultsHash: b.Header.ResultsHash, Updates: b.Records.Updates}
 	} else {
 		if store.Executed() < at {
-			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: restart the app, in case it counts a block before Commit; failing that, %s", at, resetApp)
+			return Resume{}, fmt.Errorf("the app has committed height %d, but this node lacks its results: restart the app, in case it counts a block before Commit; or roll it back by a height; failing that, %s", at, rebuild(whole))
 		}
 		stored, err := store.Execution(at)
 		if err != nil {
@@ -159,15 +155,15 @@ func rejoin(store Store, at, top chain.Height, appHash []byte) (r Resume, err er
 		r.Execution = *stored
 	}
 	if !bytes.Equal(appHash, r.Execution.AppHash) {
-		return Resume{}, fmt.Errorf("after height %d the app's hash is %X, but this node has %X: %s", at, appHash, r.Execution.AppHash, otherState)
+		return Resume{}, fmt.Errorf("after height %d the app's hash is %X, but this node has %X: %s", at, appHash, r.Execution.AppHash, wrongState(whole))
 	}
 	return r, nil
 }
 
 // replay compares each answer with the chain's before the application commits
 // it, so one that has diverged keeps nothing wrong.
-func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Height) (Resume, error) {
-	final, err := following(store, r.State, &r.Execution)
+func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Height, whole bool) (Resume, error) {
+	final, err := following(store, r.State, &r.Execution, whole)
 	if err != nil {
 		return Resume{}, err
 	}
@@ -175,18 +171,20 @@ func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Heigh
 		if err := ctx.Err(); err != nil {
 			return Resume{}, fmt.Errorf("replaying block %d: %w", height, err)
 		}
-		outcome, err := a.Finalize(final, r.State)
+		var outcome Outcome
+		if height < top {
+			outcome, err = a.Finalize(final, r.State)
+		} else {
+			outcome, err = a.runNewest(ctx, store, final, r.State, r.Replayed > 0)
+		}
 		if err != nil {
 			return Resume{}, err
 		}
 		r = Resume{r.State.Apply(&final.Block.Head), outcome.Execution, r.Replayed + 1}
 		if height < top {
-			final, err = following(store, r.State, &r.Execution)
-		} else {
-			err = settle(store, height, outcome)
-		}
-		if err != nil {
-			return Resume{}, err
+			if final, err = following(store, r.State, &r.Execution, whole); err != nil {
+				return Resume{}, err
+			}
 		}
 		if _, err := a.Commit(); err != nil {
 			return Resume{}, err
@@ -197,41 +195,16 @@ func (a *App) replay(ctx context.Context, store Store, r Resume, top chain.Heigh
 
 // following reads the block that a state decides, which must repeat the answer
 // to the one before.
-func following(store Store, s *standing.State, answer *chain.Execution) (chain.Final, error) {
+func following(store Store, s *standing.State, answer *chain.Execution, whole bool) (chain.Final, error) {
 	final, err := store.Final(s.Height)
 	if err != nil {
 		return chain.Final{}, err
 	}
 	if err := answer.Matches(&final.Block.Head); err != nil {
-		return chain.Final{}, fmt.Errorf("%w: %s", err, otherState)
+		return chain.Final{}, fmt.Errorf("%w: %s", err, wrongAnswer(whole))
 	}
 	if err := s.CheckHead(&final.Block.Head); err != nil {
-		return chain.Final{}, fmt.Errorf("stored block %d does not follow the one before: %w: %s", s.Height, err, resetNode)
+		return chain.Final{}, fmt.Errorf("stored block %d does not follow the one before: %w: %s", s.Height, err, fetchAgain)
 	}
 	return final, nil
-}
-
-// settle stores the answer to the newest block if it lacks one, or else compares the two.
-func settle(store Store, height chain.Height, outcome Outcome) error {
-	got := &outcome.Execution
-	if store.Executed() < height {
-		if err := store.SetReply(height, outcome.Reply, got); err != nil {
-			return err
-		}
-		return store.Sync()
-	}
-	stored, err := store.Execution(height)
-	switch {
-	case err != nil:
-		return err
-	case !bytes.Equal(got.AppHash, stored.AppHash):
-		err = fmt.Errorf("the app hash %X, but earlier %X", got.AppHash, stored.AppHash)
-	case got.ResultsHash != stored.ResultsHash:
-		err = fmt.Errorf("the results hash %s, but earlier %s", got.ResultsHash, stored.ResultsHash)
-	case !got.Updates.Equal(stored.Updates):
-		err = fmt.Errorf("the updates %+v, but earlier %+v", got.Updates, stored.Updates)
-	default:
-		return nil
-	}
-	return fmt.Errorf("for block %d the app now gives %w: if the app was wrong then, %s", height, err, resetNode)
 }

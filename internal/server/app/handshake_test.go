@@ -104,20 +104,18 @@ func TestHandshakeRefusals(t *testing.T) {
 		spoil func(*mock, *disk)
 		want  string
 	}{
-		{0, func(m *mock, _ *disk) { m.height = 14 }, "at height 14, ahead of this node's 13: stop the app, delete its data"},
+		{0, func(m *mock, _ *disk) { m.height = 14 }, "at height 14, ahead of this node's 13: if data/ is not mounted"},
 		{13, func(_ *mock, d *disk) { *d = *newDisk() }, "ahead of this node's 0"},
 		{0, func(m *mock, _ *disk) { m.height = -1 }, "claims the height -1"},
 		{0, func(m *mock, _ *disk) { m.height = 9 }, "this chain starts at 10"},
 		{0, func(_ *mock, d *disk) { d.base = 11 }, "no block below 11"},
+		{12, func(m *mock, d *disk) { m.hash, d.base = nil, 11 }, "join by snapshot"},
 		{10, func(_ *mock, d *disk) { d.base = 12 }, "no block below 12"},
 		{11, func(m *mock, _ *disk) { m.hash = []byte{0xba, 0xd0} }, "after height 11 the app's hash is BAD0, but this node has"},
 		{13, func(m *mock, _ *disk) { m.hash = []byte{0xba, 0xd0} }, "after height 13 the app's hash is BAD0"},
 		{13, func(_ *mock, d *disk) { delete(d.executions, 13) }, "lacks its results"},
 		{11, func(_ *mock, d *disk) { d.finals[12].Block.Header.Parent[0]++ }, "stored block 12 does not follow"},
 		{10, otherHash, "after height 11 this node's app hash is BAD0, but block 12 has"},
-		{12, otherHash, "for block 13 the app now gives the app hash BAD0, but earlier"},
-		{12, finalizing(func(r *abci.ResponseFinalizeBlock) { r.TxResults[0].Code = 1 }), "now gives the results hash"},
-		{12, finalizing(func(r *abci.ResponseFinalizeBlock) { r.ValidatorUpdates = append(r.ValidatorUpdates, updateOf(7, 1)) }), "now gives the updates"},
 		{0, initing(func(r *abci.ResponseInitChain) { r.AppHash = []byte{0xba, 0xd0} }), "app hash is BAD0, but block 10 has"},
 		{0, initing(func(r *abci.ResponseInitChain) { r.Validators = make([]abci.ValidatorUpdate, 1) }), "InitChain at height 0: validator update 0"},
 	} {

@@ -10,6 +10,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -80,6 +81,8 @@ type Engine struct {
 	began   time.Time
 	timer   *time.Timer
 	wakeAt  time.Duration
+
+	executing atomic.Bool // a final block is on its way to Commit
 
 	gate    gate
 	recheck *mempool.Job // guarded by the gate
@@ -181,6 +184,7 @@ func (e *Engine) supervise() {
 		e.workers.Wait()
 		close(idle)
 	}()
+	e.finishBlock(idle)
 	for range 2 {
 		select {
 		case <-idle:
@@ -192,6 +196,22 @@ func (e *Engine) supervise() {
 	}
 	// Whatever the stuck call does later must find the home still locked.
 	e.err = errors.Join(e.err, errors.New("a call to the app or the disk has not returned; the home stays locked until this process ends"))
+}
+
+// finishBlock gives the block in hand the application's whole timeout to be committed.
+func (e *Engine) finishBlock(idle <-chan struct{}) {
+	limit := time.After(cmp.Or(e.home.Config.AppTimeout, app.DefaultDeadline))
+	for e.executing.Load() {
+		select {
+		case <-time.After(stopGrace):
+			e.log.Info("stopping once the app has committed the block in hand")
+			continue
+		case <-idle:
+		case <-e.app.Done():
+		case <-limit:
+		}
+		return
+	}
 }
 
 func (e *Engine) close() (err error) {
@@ -225,5 +245,6 @@ func (e *Engine) Err() error {
 func (e *Engine) RPCAddress() string { return e.address }
 
 func (e *Engine) diverged(reason error) error {
-	return fmt.Errorf("this node has diverged from the chain: %w; once the cause is mended, run `renown repair --home %s` and reset any app of your own", reason, e.home.Dir)
+	return fmt.Errorf("this node has diverged from the chain: %w; mend the app, roll it back by one height and start both again. "+
+		"If it cannot roll back, delete its data (for kvstore, run `renown repair --keep-blocks --home %s`), and a node that has not pruned replays its blocks", reason, e.home.Dir)
 }

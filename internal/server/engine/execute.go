@@ -1,6 +1,9 @@
 package engine
 
 import (
+	"cmp"
+	"context"
+
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/server/app"
 	"github.com/renown-bft/renown/internal/server/rpc"
@@ -55,6 +58,8 @@ func (e *Engine) call(call replica.Effect) (err error) {
 // execute runs a final block. Both it and the application's reply are on disk
 // before the application commits, so the application is never ahead of the store.
 func (e *Engine) execute(x replica.Execute) error {
+	e.executing.Store(true)
+	defer e.executing.Store(false)
 	e.budget.Earn(x.Final)
 	e.noteExpiry(x.After)
 	if x.After.Last.Reseated {
@@ -88,13 +93,18 @@ func (e *Engine) execute(x replica.Execute) error {
 			return err
 		}
 	}
-	return e.commit(x, outcome)
+	err = e.commit(x, outcome)
+	if h := x.Before.Height; !e.builtIn && e.app.Committed() == h {
+		err = cmp.Or(err, e.store.Committed(h))
+	}
+	return err
 }
 
 // commit lets no CheckTx in from the application's Commit until what is pending
 // has been checked again.
 func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
-	if err := e.gate.lock(e.ctx); err != nil {
+	// A stop waits for this: an application that lives on must not keep a block half done.
+	if err := e.gate.lock(context.WithoutCancel(e.ctx)); err != nil {
 		return err
 	}
 	defer e.gate.unlock()

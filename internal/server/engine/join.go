@@ -134,7 +134,7 @@ func (e *Engine) strandedLocked() error {
 	if oldest == 0 {
 		return nil
 	}
-	return fmt.Errorf("this node needs block %d, but its peers keep none below %d: stop it, run `renown repair --home %s`, %s, and start it again",
+	return fmt.Errorf("this node needs block %d, but its peers keep none below %d: link it to a node that keeps more; failing that, stop it, run `renown repair --home %s`, reset an app of your own, %s, and start it again",
 		need, oldest, e.home.Dir, snapshot.TrustAdvice)
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/renown-bft/renown/internal/server/p2p"
 	"github.com/renown-bft/renown/internal/server/rpc"
 	"github.com/renown-bft/renown/internal/server/store"
+	"github.com/renown-bft/renown/internal/server/store/disk"
 	"github.com/renown-bft/renown/internal/snapshot"
 )
 
@@ -61,7 +62,7 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	}
 	e.closers = append(e.closers, e.store.Close)
 	e.startup.begin("waiting for the app", nil)
-	if err := e.openApp(ctx, o); err != nil {
+	if err := e.openApp(ctx, o, witness{e, key, peers}); err != nil {
 		return nil, err
 	}
 	if err := e.join(ctx, o, key, peers, clients); err != nil {
@@ -97,9 +98,9 @@ func (e *Engine) open(ctx context.Context, o Options) (net.Listener, error) {
 	return clients, nil
 }
 
-func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
+func (e *Engine) openApp(ctx context.Context, o Options, w witness) (err error) {
 	cfg := &e.home.Config
-	config := app.Config{History: e.store, Deadline: cfg.AppTimeout, MaxTxBytes: int64(cfg.Mempool.MaxTxBytes)}
+	config := app.Config{History: e.store, Witness: w, Deadline: cfg.AppTimeout, MaxTxBytes: int64(cfg.Mempool.MaxTxBytes)}
 	switch {
 	case o.App != nil:
 		e.app = app.Local(o.App, config)
@@ -113,12 +114,12 @@ func (e *Engine) openApp(ctx context.Context, o Options) (err error) {
 		nothing.RetainBlocks = int64(cfg.KVStore.RetainBlocks)
 		e.app, e.builtIn = app.Local(nothing, config), true
 	case cfg.App == "kvstore":
-		kv, err := kvstore.Open(filepath.Join(e.home.DataDir(), "kvstore"), kvstore.Options{
+		kv, err := kvstore.Open(filepath.Join(e.home.DataDir(), disk.KVStoreDir), kvstore.Options{
 			FS: o.FS, Log: e.log, SnapshotInterval: int64(cfg.KVStore.SnapshotInterval), RetainBlocks: int64(cfg.KVStore.RetainBlocks),
 			MaxMembers: e.home.Chain.Genesis.MemberLimit(),
 		})
 		if err != nil {
-			return err
+			return disk.Explain(e.home.Dir, err)
 		}
 		e.closers = append(e.closers, kv.Close)
 		e.app, e.builtIn = app.Local(kv, config), true

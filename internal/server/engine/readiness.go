@@ -77,7 +77,7 @@ func (v position) judge(state *standing.State, patience time.Duration) (trouble,
 		return abstaining, fmt.Errorf("this member abstains through height %d, and the chain is at block %d; an idle chain needs transactions to get there", v.VotesFrom-1, last)
 	case v.VotesFrom > 0:
 		return blocksLost, fmt.Errorf("signed/ shows that this member voted at height %d, but its chain and its peers' end at block %d, so it casts no vote: "+
-			"start a member that still has the later blocks, or put back a data/ that holds them, such as one that `renown repair` set aside. Keep signed/", v.VotesFrom, last)
+			"start a member that still has the later blocks, or put back a data/ that holds them, such as one that was set aside (`renown repair --put-back`). Keep signed/", v.VotesFrom, last)
 	case !v.Waiting || waited <= patience:
 		return noTrouble, nil
 	case v.Leader == chain.Nobody:

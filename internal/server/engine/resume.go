@@ -15,6 +15,9 @@ func (e *Engine) resume(ctx context.Context) (replica.Resume, error) {
 	if err != nil {
 		return replica.Resume{}, err
 	}
+	if err := e.entrust(e.store.Latest()); err != nil {
+		return replica.Resume{}, err
+	}
 	if at.Replayed > 0 {
 		e.log.Info("replayed blocks that the app lacked", "blocks", at.Replayed)
 	}

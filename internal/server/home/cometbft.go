@@ -26,7 +26,7 @@ func (k cometKey) parse(into []byte) error {
 	return nil
 }
 
-// ImportKey reads CometBFT's priv_validator_key.json.
+// ImportKey reads CometBFT's priv_validator_key.json, or a key.json.
 func ImportKey(path string) (ed25519.PrivateKey, error) {
 	f, err := textfile.Open(path)
 	if err != nil {
@@ -35,12 +35,16 @@ func ImportKey(path string) (ed25519.PrivateKey, error) {
 	var file struct {
 		Public  *cometKey `json:"pub_key"`
 		Private *cometKey `json:"priv_key"`
+		Ours    *string   `json:"private_key"`
 	}
 	if err := f.PeekJSON(&file); err != nil {
 		return nil, err
 	}
+	if file.Ours != nil {
+		return ReadKey(path)
+	}
 	if file.Public == nil || file.Private == nil {
-		return nil, f.At("", errors.New("lacks pub_key or priv_key: want CometBFT's priv_validator_key.json"))
+		return nil, f.At("", errors.New("lacks pub_key or priv_key: want CometBFT's priv_validator_key.json, or a key.json"))
 	}
 	var public chain.PubKey
 	private := make(ed25519.PrivateKey, ed25519.PrivateKeySize)

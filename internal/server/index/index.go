@@ -64,15 +64,27 @@ func Open(ctx context.Context, s *store.Store) (*Index, error) {
 
 // OpenReporting is Open, and reports each height as it comes to it.
 func OpenReporting(ctx context.Context, s *store.Store, report func(chain.Height)) (*Index, error) {
-	db, err := disk.OpenDB(s.FS(), s.Path("index"), disk.DBOptions{Version: version, Unlogged: true, MemoryTables: 8 << 20, Tune: tune})
+	x, err := open(s)
+	if err != nil {
+		return nil, err
+	}
+	if err := x.catchUp(ctx, s.Executed(), report); err != nil {
+		_ = x.Close() // the first error is the one to report
+		return nil, err
+	}
+	return x, nil
+}
+
+// dir is the index's place in data/.
+const dir = "index"
+
+func open(s *store.Store) (*Index, error) {
+	db, err := disk.OpenDB(s.FS(), s.Path(dir), disk.DBOptions{Version: version, Unlogged: true, MemoryTables: 8 << 20, Tune: tune})
 	if err != nil {
 		return nil, disk.Explain(s.Home(), err)
 	}
 	x := &Index{store: s, db: db, maxWork: MaxWork}
-	if err = x.readProgress(); err == nil {
-		err = x.catchUp(ctx, s.Executed(), report)
-	}
-	if err != nil {
+	if err := x.readProgress(); err != nil {
 		_ = x.Close() // the first error is the one to report
 		return nil, err
 	}
@@ -154,16 +166,7 @@ func (x *Index) add(h chain.Height, txs []chain.Hash, reply *abci.ResponseFinali
 	next := progress{h, cmp.Or(x.progress.swept, h)}
 	err := x.db.Write(false, func(b *pebble.Batch) error {
 		// Keys go in in about ascending order, which Pebble takes faster.
-		w := writer{batch: b, err: b.Set([]byte(progressKey), next.encode(), nil)}
-		w.events(blockEventKind, Position{Height: h}, reply.Events)
-		if len(txs) > 0 {
-			w.set(append(w.key[:0], countKind), place{Position: Position{h, len(txs)}}, nil)
-		}
-		for i, result := range reply.TxResults {
-			w.events(txEventKind, Position{h, i}, result.GetEvents())
-		}
-		w.txs(h, txs)
-		return w.err
+		return cmp.Or(b.Set([]byte(progressKey), next.encode(), nil), fill(b, h, txs, reply))
 	})
 	if err != nil {
 		return x.explain(err)
@@ -174,6 +177,20 @@ func (x *Index) add(h chain.Height, txs []chain.Hash, reply *abci.ResponseFinali
 		return x.explain(x.db.Flush(false))
 	}
 	return nil
+}
+
+// fill sets all the keys of a block.
+func fill(b *pebble.Batch, h chain.Height, txs []chain.Hash, reply *abci.ResponseFinalizeBlock) error {
+	w := writer{batch: b}
+	w.events(blockEventKind, Position{Height: h}, reply.Events)
+	if len(txs) > 0 {
+		w.set(append(w.key[:0], countKind), place{Position: Position{h, len(txs)}}, nil)
+	}
+	for i, result := range reply.TxResults {
+		w.events(txEventKind, Position{h, i}, result.GetEvents())
+	}
+	w.txs(h, txs)
+	return w.err
 }
 
 // writer puts one block's keys in a batch.

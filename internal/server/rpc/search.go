@@ -50,7 +50,7 @@ func (x *exchange) writeTx(at index.Position, prove, named bool) error {
 		return err
 	}
 	if at.Index >= e.Block.Txs.Len() {
-		return fmt.Errorf("the index names transaction %d of block %d, which has %d: run renown repair", at.Index, at.Height, e.Block.Txs.Len())
+		return fmt.Errorf("the index names transaction %d of block %d, which has %d: stop the node and run `renown repair --keep-blocks`", at.Index, at.Height, e.Block.Txs.Len())
 	}
 	var leaves []chain.Hash
 	if prove {

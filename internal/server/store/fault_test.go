@@ -208,7 +208,13 @@ func flipBytes(t *testing.T, perFile int) {
 				if strings.Contains(path, catalogDir) {
 					file = fs.PathDir(path)
 				}
-				wantError(t, err, file, "renown repair --home home")
+				advice := "renown repair --home home"
+				if strings.Contains(path, signedDir) {
+					advice = "renown abstain --home home"
+				} else if file != path {
+					advice += " --keep-blocks"
+				}
+				wantError(t, err, file, advice)
 				named++
 			}
 		}

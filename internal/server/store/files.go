@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -135,12 +136,14 @@ func unreadable(r *disk.Reader, at disk.Span, cause error) error {
 func (s *Store) checkGenesis(r *disk.Reader) error {
 	owner, err := r.Owner()
 	if want := s.opts.Chain.Domain.Genesis; err == nil && owner.Genesis != want {
-		return otherGenesis(r, owner, s.opts)
+		return fmt.Errorf("%w. If that was the wrong one, run `renown repair --home %s`", otherGenesis(r, owner, s.opts), s.opts.Home)
 	}
 	return err
 }
 
+var errOtherChain = errors.New("belongs to the chain")
+
 func otherGenesis(r *disk.Reader, owner disk.Owner, o Options) error {
-	return fmt.Errorf("%s belongs to the chain with genesis hash %s, but this home's genesis has hash %s; put the original genesis.json back, or give the new chain a home of its own",
-		r.Path(), owner.Genesis, o.Chain.Domain.Genesis)
+	return fmt.Errorf("%s %w with genesis hash %s, but this home's genesis has hash %s; put the original genesis.json back",
+		r.Path(), errOtherChain, owner.Genesis, o.Chain.Domain.Genesis)
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/renown-bft/renown/internal/server/store/disk"
 )
 
-// ErrForgotten marks a home whose data/ shows votes that its signed/ does not know of.
+// ErrForgotten marks a home whose signed/ may not know of all its key's votes.
 var ErrForgotten = errors.New("the node could sign twice")
 
 // ErrTooSoon marks an abstention that ends before a height at which the key may have voted.
@@ -40,7 +40,7 @@ func (s *Store) checkSigned(g *signed) error {
 		return s.explain(err)
 	case voted > 0:
 		shown = fmt.Sprintf("this key voted at height %d", voted)
-	case g.segment == 0 && answered > 0 && tip.LineupWith(chain.Updates{}).Voters.Has(self):
+	case g.blank && answered > 0 && tip.LineupWith(chain.Updates{}).Voters.Has(self):
 		shown = fmt.Sprintf("this key is a voter's, and was in use at height %d", answered)
 	default:
 		return nil
@@ -49,9 +49,12 @@ func (s *Store) checkSigned(g *signed) error {
 	if g.promise.Height > 0 {
 		kept = fmt.Sprintf("ends at height %d", g.promise.Height)
 	}
-	return fmt.Errorf("%w: %s shows that %s, but %s %s. Put the newest signed/ back. If it is lost, "+
-		"ask all other members for their latest block, add 2 to the highest, and run `renown abstain --home %s --through HEIGHT`",
-		ErrForgotten, s.Path(), shown, g.dir, kept, s.opts.Home)
+	return fmt.Errorf("%w: %s shows that %s, but %s %s. Mount it, or put the newest signed/ back. If it is lost, %s",
+		ErrForgotten, s.Path(), shown, g.dir, kept, abstainAdvice(s.opts.Home))
+}
+
+func abstainAdvice(home string) string {
+	return fmt.Sprintf("ask all other members for their latest block, add 2 to the highest, and run `renown abstain --home %s --through HEIGHT`", home)
 }
 
 // lastVote gives the newest height above another at which a recent block shows a
@@ -76,8 +79,9 @@ func (s *Store) lastVote(id chain.MemberID, above chain.Height) (chain.Height, e
 	})
 }
 
-// inspect reads a home without changing it. The store is nil if there is no data/.
-func inspect(o Options, look func(*signed, *Store) error) error {
+// inspect reads a home without changing it. The store is nil if there is no data/,
+// or if it is damaged.
+func inspect(o Options, look func(g *signed, s *Store, damaged bool) error) error {
 	o.fill()
 	g, err := readSigned(o)
 	if err != nil {
@@ -85,18 +89,23 @@ func inspect(o Options, look func(*signed, *Store) error) error {
 	}
 	o.ReadOnly = true
 	s, err := Open(o)
-	if _, absent := o.FS.Stat(o.FS.PathJoin(o.Home, dataDir)); disk.Missing(absent) {
-		return look(g, nil)
+	if _, absent := o.FS.Stat(o.FS.PathJoin(o.Home, dataDir)); disk.Missing(absent) || disk.IsDamage(err) {
+		return look(g, nil, absent == nil)
 	} else if err != nil {
 		return err
 	}
-	return errors.Join(look(g, s), s.Close())
+	return errors.Join(look(g, s, false), s.Close())
 }
 
-// CheckSigned gives the ErrForgotten that Open would, and changes nothing.
+// CheckSigned gives an ErrForgotten if signed/ is damaged, behind data/, or missing
+// beside a data/ too damaged to tell. It changes nothing.
 func CheckSigned(o Options) error {
-	return inspect(o, func(g *signed, s *Store) error {
-		if s == nil {
+	return inspect(o, func(g *signed, s *Store, damaged bool) error {
+		switch {
+		case damaged && g.blank:
+			return fmt.Errorf("%w: %s is missing or empty, and data/ is too damaged to show how this key has voted. Mount it, or put the newest signed/ back. If it is lost, %s",
+				ErrForgotten, g.dir, abstainAdvice(o.Home))
+		case s == nil:
 			return nil
 		}
 		return s.checkSigned(g)
@@ -109,7 +118,7 @@ func CheckSigned(o Options) error {
 //
 // The height must be past data/'s newest block, or with anyway at least that block's.
 func Abstain(o Options, through chain.Height, anyway bool) (from chain.Height, err error) {
-	err = inspect(o, func(g *signed, s *Store) error {
+	err = inspect(o, func(g *signed, s *Store, _ bool) error {
 		if s != nil && s.Tip() != nil {
 			if latest := s.Latest(); through < latest || through == latest && !anyway {
 				return fmt.Errorf("%s holds block %d, so %w at height %d", s.Path(), latest, ErrTooSoon, latest+1)

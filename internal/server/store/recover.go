@@ -10,12 +10,14 @@ import (
 
 // recover reads the origin, then the frames that the catalog has not seen.
 func (s *Store) recover() error {
-	o, err := s.readOrigin()
+	segments, err := listSegments(s.fs, s.Path(chainDir))
 	if err != nil {
 		return err
 	}
-	segments, err := listSegments(s.fs, s.Path(chainDir))
+	o, err := s.readOrigin()
 	switch {
+	case errors.Is(err, errOtherChain) && len(segments) == 0 && !s.opts.ReadOnly:
+		// No block followed it, so the present genesis may take its place.
 	case err != nil:
 		return err
 	case o == nil && len(segments) > 0:

@@ -37,7 +37,9 @@ type signed struct {
 	opts   Options
 	dir    string
 	opened Signed
-	tip    func() *standing.State // the store's, once that is open
+	// blank says that no run on this chain has left a segment.
+	blank bool
+	tip   func() *standing.State // the store's, once that is open
 
 	saving  sync.Mutex
 	segment number
@@ -205,16 +207,18 @@ func (g *signed) close() error {
 }
 
 func readSigned(o Options) (*signed, error) {
-	g := &signed{opts: o, tip: func() *standing.State { return nil }, dir: o.FS.PathJoin(o.Home, signedDir)}
+	g := &signed{opts: o, blank: true, tip: func() *standing.State { return nil }, dir: o.FS.PathJoin(o.Home, signedDir)}
+	if err := checkLink(g.dir); err != nil {
+		return nil, err
+	}
 	numbers, err := listSegments(o.FS, g.dir)
 	if err != nil || len(numbers) == 0 {
 		return g, err
 	}
 	g.segment = numbers[len(numbers)-1]
 	if err = g.read(); disk.IsDamage(err) {
-		err = fmt.Errorf("%w; it held what this key last signed, and `renown repair --home %s` cannot bring that back. "+
-			"So as never to sign twice, move %s away, and before the next start give this member a new key or see `renown abstain --help`",
-			err, o.Home, g.dir)
+		err = fmt.Errorf("%w: %w; it held what this key last signed, which no repair brings back. Move the files in %s away. Before the next start, %s",
+			ErrForgotten, err, g.dir, abstainAdvice(o.Home))
 	}
 	if err != nil {
 		return nil, err
@@ -234,19 +238,30 @@ func (g *signed) read() error {
 		return err
 	}
 	defer r.Close()
-	switch owner, err := r.Owner(); {
-	case err != nil:
+	owner, err := r.Owner()
+	if err != nil {
 		return err
-	case owner.Genesis != g.opts.Chain.Domain.Genesis:
-		return otherGenesis(r, owner, g.opts)
-	case owner.Key != g.opts.Key:
-		return fmt.Errorf("%s records what the key %s signed, but this home's key is %s; put the original key.json back, or move %s away if the key is meant to change",
+	}
+	if g.blank = owner.Genesis != g.opts.Chain.Domain.Genesis; g.blank {
+		// A key that has promised nothing may change its mind about the genesis.
+		if g.scan(r) == nil && g.promise.Height == 0 {
+			return nil
+		}
+		return fmt.Errorf("%w. If that was the wrong one, and this key has never voted under the present one, move the files in %s away and run `renown repair --home %s`",
+			otherGenesis(r, owner, g.opts), g.dir, g.opts.Home)
+	}
+	if owner.Key != g.opts.Key {
+		return fmt.Errorf("%s records what the key %s signed, but this home's key is %s; put the original key.json back, or move the files in %s away if the key is meant to change",
 			r.Path(), owner.Key, g.opts.Key, g.dir)
 	}
+	return g.scan(r)
+}
+
+func (g *signed) scan(r *disk.Reader) error {
 	// Blocks count only with the promise that follows them.
 	var blocks []*chain.Block
 	var lost error
-	_, err = r.Scan(0, func(f disk.Frame) error {
+	_, err := r.Scan(0, func(f disk.Frame) error {
 		if f.Damage != nil {
 			if g.opened.Damage = f.Damage; f.Kind == promiseFrame {
 				lost = f.Damage

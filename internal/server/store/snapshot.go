@@ -45,6 +45,10 @@ func (s *Store) Join(state *standing.State, next chain.Final, window, history []
 	if err := s.Restore(state, answer, w, h); err != nil {
 		return err
 	}
+	// No application has seen the block yet.
+	if err := s.Entrust(Handover{Clear: b.Header.Height}); err != nil {
+		return err
+	}
 	if err := s.Append(next, state.Apply(&b.Head)); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@
 //	origin.log  the state from which the stored blocks start
 //	chain/      segments of heads, certificates, replies and checkpoints
 //	blocks/     hard links to segments of signed/, so that a body is written once
+//	handover    whether the application was left with the newest block half done
 //	catalog/    a Pebble database that says where in those each height lies
 //
 // The segments are the truth. The catalog trails them, and catches up on open.
@@ -73,6 +74,7 @@ type Store struct {
 
 	writing sync.Mutex
 	log     log
+	handing handing
 	pruning sync.Mutex
 
 	mu   sync.RWMutex
@@ -103,6 +105,9 @@ func Open(o Options) (*Store, error) {
 }
 
 func (s *Store) open() (err error) {
+	if err := checkLink(s.Path()); err != nil {
+		return err
+	}
 	if s.opts.ReadOnly {
 		s.log.err = errReadOnly
 		if _, err := s.fs.Stat(s.Path()); err != nil {
@@ -146,6 +151,7 @@ func (s *Store) Close() error {
 	if s.log.writer != nil {
 		errs = append(errs, s.log.writer.Close())
 	}
+	errs = append(errs, s.handing.close())
 	if s.signed != nil {
 		errs = append(errs, s.signed.close())
 	}
@@ -165,27 +171,3 @@ func (s *Store) FS() vfs.FS { return s.fs }
 func (s *Store) Chain() *standing.Chain { return s.opts.Chain }
 
 func (s *Store) explain(err error) error { return disk.Explain(s.opts.Home, err) }
-
-// Repair sets a home's data/ aside, so that the node fetches it again, and
-// returns its new path, or "" if there is none. It leaves signed/ as it is.
-// The caller holds the home's lock. A nil fs is the real disk.
-func Repair(fs vfs.FS, home string) (aside string, err error) {
-	if fs == nil {
-		fs = vfs.Default
-	}
-	data := fs.PathJoin(home, dataDir)
-	if _, err := fs.Stat(data); disk.Missing(err) {
-		return "", nil
-	}
-	for n := 1; err == nil; n++ {
-		aside = fmt.Sprintf("%s.aside-%d", data, n)
-		_, err = fs.Stat(aside)
-	}
-	if disk.Missing(err) {
-		err = fs.Rename(data, aside)
-	}
-	if err != nil {
-		return "", fmt.Errorf("setting %s aside: %w", data, err)
-	}
-	return aside, disk.SyncDir(fs, home)
-}

@@ -192,11 +192,12 @@ func TestAnotherKeyOrGenesisIsRefused(t *testing.T) {
 	b, other, fs := build(t, 1), chaintest.New(t, chaintest.Genesis(3)), newFS(t)
 	s := open(t, options(fs, b))
 	b.Fill(s)
-	must(t, s.Close())
+	_, err := s.Save(prepare(b.Propose("next")))
+	must(t, errors.Join(err, s.Close()))
 
 	o := options(fs, b)
 	o.Key = chaintest.Key(1).Key()
-	_, err := Open(o)
+	_, err = Open(o)
 	wantError(t, err, "home/signed/", o.Key.String(), options(fs, b).Key.String())
 	for _, file := range []string{"home/signed/", "home/data/origin.log"} {
 		_, err = Open(options(fs, other))

@@ -20,7 +20,7 @@ const (
 	recordKind  = 'v' // serial → key and value
 )
 
-var errDamaged = errors.New("the stored state is damaged; run `renown repair` to fetch it again")
+var errDamaged = errors.New("the stored state is damaged; run `renown repair --keep-blocks` to make it again from the node's own blocks")
 
 func damaged(format string, args ...any) error {
 	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), errDamaged)

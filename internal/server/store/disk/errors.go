@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"runtime"
+	"slices"
 	"syscall"
 )
 
@@ -46,13 +48,29 @@ func (e *VersionError) Error() string {
 // ErrFull marks a write that failed for lack of space.
 var ErrFull = errors.New("the disk is full")
 
+// KVStoreDir holds the built-in app's state.
+const KVStoreDir = "kvstore"
+
+// Derived are the directories in data/ that follow from the blocks.
+var Derived = []string{"catalog", "index", KVStoreDir}
+
+func derived(home string, err error) bool {
+	damage, _ := errors.AsType[*DamageError](err)
+	return slices.ContainsFunc(Derived, func(name string) bool {
+		rest, err := filepath.Rel(filepath.Join(home, "data", name), damage.File)
+		return err == nil && filepath.IsLocal(rest)
+	})
+}
+
 // Explain adds to a failure under a home's data/ what to do about it.
 func Explain(home string, err error) error {
 	switch {
 	case err == nil:
 		return nil
+	case IsDamage(err) && derived(home, err):
+		return fmt.Errorf("%w; stop the node and run `renown repair --home %s --keep-blocks` to make it again from the node's own blocks", err, home)
 	case IsDamage(err):
-		return fmt.Errorf("%w; stop the node and run `renown repair --home %s` to fetch the data again", err, home)
+		return fmt.Errorf("%w; if another node holds the chain, stop this one and run `renown repair --home %s` to fetch it again; else restore data/ from a backup", err, home)
 	case isFull(err):
 		return fmt.Errorf("%w: %w; free some space and start the node again", ErrFull, err)
 	}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package app
+
+import "net"
+
+func listenerOf(*net.TCPAddr) string { return "" }
