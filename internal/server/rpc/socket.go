@@ -29,8 +29,8 @@ type socket struct {
 	// sending is held to write a message.
 	sending sync.Mutex
 	running sync.WaitGroup
-	// left is set once the client has gone.
-	left atomic.Bool
+	// unheard is set while nothing is read, so that the client may have gone or sent a retry.
+	unheard atomic.Bool
 
 	// subscriptions, by query, and those yet to start belong to the goroutine that answers.
 	subscriptions map[string]*subscription
@@ -89,7 +89,7 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request, conn *quota
 		k.answer(inbox)
 	})
 	k.read(inbox)
-	k.left.Store(true)
+	k.unheard.Store(true)
 	conn.Close()
 	// What the client sent before it left is still submitted, but not waited for.
 	defer time.AfterFunc(stopGrace, cancel).Stop()
@@ -151,6 +151,7 @@ func (k *socket) read(inbox chan<- message) {
 		}
 		x := k.newExchange(k.conn)
 		err = x.receive(body, -1)
+		k.unheard.Store(len(inbox) == cap(inbox))
 		switch {
 		case err != nil:
 			inbox <- message{fault: err}
@@ -158,9 +159,11 @@ func (k *socket) read(inbox chan<- message) {
 			inbox <- message{body: bytes.Clone(x.in), arrived: x.arrived}
 		default:
 			m := message{body: x.in, arrived: x.arrived, answered: make(chan struct{})}
+			k.unheard.Store(true)
 			inbox <- m
 			<-m.answered
 		}
+		k.unheard.Store(false)
 		x.release()
 	}
 }

@@ -83,10 +83,10 @@ func (x *exchange) discard(start int) {
 	x.shown = slices.DeleteFunc(x.shown, func(s shown) bool { return s.at > start })
 }
 
-// deliver counts the reply's failures as told, unless its client has gone. It comes
+// deliver counts the reply's failures as told, unless its client may have gone. It comes
 // before the reply leaves, as the client may act on that at once.
 func (x *exchange) deliver(client context.Context) {
-	if len(x.shown) > 0 && client.Err() == nil && (x.socket == nil || !x.socket.left.Load()) {
+	if len(x.shown) > 0 && client.Err() == nil && (x.socket == nil || !x.socket.unheard.Load()) {
 		for _, s := range x.shown {
 			x.told.add(s.failure)
 		}

@@ -90,6 +90,20 @@ func TestARetryThatWaitsBehindItsCallDoesNotRunAFailureAgain(t *testing.T) {
 	}
 }
 
+func TestARetryThatWaitsUnreadDoesNotRunAFailureAgain(t *testing.T) {
+	n, large := start(t), "fails="+strings.Repeat("x", readAheadBytes)
+	n.with(func() { n.submitted = func() { n.commit() } })
+	ws := n.dial()
+	for range 3 {
+		ws.say(send("commit", large))
+	}
+	for range 3 {
+		equal(t, "height", resultAs[api.Receipt](t, ws.next()).Height, 1)
+	}
+	ws.ask(call("tx_status", `"hash":"`+hashOf(large).String()+`"`))
+	equal(t, "height of a new attempt", resultAs[api.Receipt](t, ws.ask(send("commit", large))).Height, 4)
+}
+
 func TestAFailureIsNotToldToAClientThatHasGone(t *testing.T) {
 	n := start(t)
 	n.commit("fails=1")
