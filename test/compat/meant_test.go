@@ -131,7 +131,7 @@ var meant = []difference{
 
 	{"Sentry nodes", nil, nil},
 	{"Full nodes", words("p2p.observers"), nil},
-	{"Rollback", nil, nil},
+	{"Rollback", []string{"renown rollback"}, nil},
 	{"Metrics", words("renown_ cometbft_"), nil},
 	{"Readiness", words("catching_up"), nil},
 }
