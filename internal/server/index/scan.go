@@ -84,6 +84,12 @@ func (a *attempt) lookUp(c condition, places []place, met []bool) (err error) {
 	return err
 }
 
+// pass moves beyond the keys with a prefix. Most values have one key, and a step
+// costs less than a seek, which looks in every flush that is not merged yet.
+func (a *attempt) pass(prefix []byte) bool {
+	return a.it.Next() && (!bytes.HasPrefix(a.it.Key(), prefix) || a.it.SeekGE(endOf(prefix)))
+}
+
 // scan visits the places that meet a condition, value by value. It skips the keys
 // of a value that fails, of numbers like it, and those outside the heights.
 func (a *attempt) scan(c condition, from, to chain.Height, visit func(place)) (err error) {
@@ -103,9 +109,9 @@ func (a *attempt) scan(c condition, from, to chain.Height, visit func(place)) (e
 		}
 		switch {
 		case hopeless != nil:
-			ok = a.it.SeekGE(endOf(hopeless))
+			ok = a.pass(hopeless)
 		case at.Height > to:
-			ok = a.it.SeekGE(endOf(stem))
+			ok = a.pass(stem)
 		case at.Height < from:
 			ok = a.it.SeekGE(appendPlace(slices.Clip(stem), atHeight(from)))
 		default:
