@@ -141,6 +141,8 @@ func TestDamageIsNamed(t *testing.T) {
 	must(t, errors.Join(n.commit("a=1"), n.Close()))
 	names, err := fs.List("/data/index")
 	must(t, err)
+	// The first table has the keys that Open reads.
+	slices.Sort(names)
 	table := "/data/index/" + names[slices.IndexFunc(names, func(name string) bool { return strings.HasSuffix(name, ".sst") })]
 	f, err := fs.OpenReadWrite(table, vfs.WriteCategoryUnspecified)
 	must(t, err)
