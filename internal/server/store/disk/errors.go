@@ -70,7 +70,7 @@ func Explain(home string, err error) error {
 	case IsDamage(err) && derived(home, err):
 		return fmt.Errorf("%w; stop the node and run `renown repair --home %s --keep-blocks` to make it again from the node's own blocks", err, home)
 	case IsDamage(err):
-		return fmt.Errorf("%w; if another node holds the chain, stop this one and run `renown repair --home %s` to fetch it again; else restore data/ from a backup", err, home)
+		return fmt.Errorf("%w; if another node holds the chain, stop this one and run `renown repair --home %s` to fetch it again; else only a backup of data/ helps", err, home)
 	case isFull(err):
 		return fmt.Errorf("%w: %w; free some space and start the node again", ErrFull, err)
 	}
