@@ -47,6 +47,12 @@ func (l *ledger) height() chain.Height {
 	return chain.Height(height)
 }
 
+func (l *ledger) blocksRun() []int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.ran)
+}
+
 // restarted is a new run of version 0, less the newest heights.
 func (l *ledger) restarted(rollBack int) *ledger {
 	l.mu.Lock()

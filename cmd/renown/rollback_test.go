@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/server/client"
 	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc/api"
 	"github.com/renown-bft/renown/test/proctest"
 )
 
@@ -110,7 +112,7 @@ func TestADivergedMemberRejoinsWithoutFetchingTheChainAgain(t *testing.T) {
 			require.Equal(t, "0", odd.finds("split.version='v1'"))
 			require.Equal(t, "1", odd.finds("split.version='v0'"))
 			proctest.Stop(odd)
-			require.EqualValues(t, from, mended.ran[0])
+			require.EqualValues(t, from, mended.blocksRun()[0])
 		})
 	}
 }
@@ -163,7 +165,8 @@ func requireReplayable(t *testing.T, n *proctest.Node, s *socket, app *ledger) {
 	fresh := s.serve(new(ledger))
 	n.Start()
 	n.Stop(syscall.SIGTERM)
-	require.Equal(t, app.hashes, fresh.hashes[:len(app.hashes)])
+	first, second := app.restarted(0).hashes, fresh.restarted(0).hashes
+	require.Equal(t, first, second[:len(first)])
 }
 
 func TestALoneNodeCommitsNothingThatASurvivingAppMayHaveSpoilt(t *testing.T) {
@@ -213,11 +216,18 @@ func TestPeersTellWhetherAnAppHasSpoiltItsAnswer(t *testing.T) {
 			if fate == "survives" {
 				requireFailure(t, runNode(t, n), exitFailure, "but its peers have")
 				require.EqualValues(t, 2, app.height())
+				app = s.serve(app.restarted(0))
+				n.Start()
 			} else {
 				forgetWhichApp(t, n)
+				proctest.Stop(peers...)
+				app = s.serve(app.restarted(0))
+				n.Process = program.Start(t, "node", "--home", n.Home)
+				n.Await("its reason to wait", func() bool { return strings.Contains(call(t, "ready", "--home", n.Home).Stderr, "renown rollback") })
+				require.Empty(t, app.blocksRun())
+				proctest.Start(peers...)
+				n.AwaitStatus("its start", func(api.Status) bool { return true })
 			}
-			app = s.serve(app.restarted(0))
-			n.Start()
 			require.EqualValues(t, 3, peers[0].Height())
 			requireReplayable(t, n, s, app)
 		})

@@ -36,9 +36,9 @@ func (w *witness) Retract(chain.Height, error) error {
 func TestWhichAnswerToTheNewestBlockIsCommitted(t *testing.T) {
 	type change = func(*abci.ResponseFinalizeBlock)
 	var (
-		hash    change = func(r *abci.ResponseFinalizeBlock) { r.AppHash = []byte("new") }
-		results change = func(r *abci.ResponseFinalizeBlock) { r.TxResults[0].Code = 1 }
-		updates change = func(r *abci.ResponseFinalizeBlock) { r.ValidatorUpdates = append(r.ValidatorUpdates, updateOf(7, 1)) }
+		hash    = func(r *abci.ResponseFinalizeBlock) { r.AppHash = []byte("new") }
+		results = func(r *abci.ResponseFinalizeBlock) { r.TxResults[0].Code = 1 }
+		updates = func(r *abci.ResponseFinalizeBlock) { r.ValidatorUpdates = append(r.ValidatorUpdates, updateOf(7, 1)) }
 	)
 	for name, c := range map[string]struct {
 		doubt           app.Doubt
