@@ -16,7 +16,7 @@ const (
 	offerSlice = 50 * time.Millisecond
 	// checksAtOnce are made between two looks at the clock. A socket takes more
 	// while they are quick.
-	checksAtOnce = 16
+	checksAtOnce = 64
 )
 
 // CheckOffered asks about a client's new transactions in order. It answers for
