@@ -22,6 +22,7 @@ type simFlags struct {
 	trace, messages      bool
 	siege                bool
 	explore, maxNodes    int
+	drag                 int
 	save                 string
 }
 
@@ -34,7 +35,8 @@ One seed gives one run, on any machine. Flags override a scenario file.`,
 		Example: `  renown sim --nodes 7 --crash 2
   renown sim examples/scenarios/twins.toml --trace
   renown sim --explore 1000
-  renown sim --explore 1000 --siege`,
+  renown sim --explore 1000 --siege
+  renown sim --drag 200 --nodes 7 --blocks 20000`,
 		Args: cobra.MaximumNArgs(1),
 	}
 	var f simFlags
@@ -50,12 +52,16 @@ One seed gives one run, on any machine. Flags override a scenario file.`,
 	flags.IntVar(&f.explore, "explore", 0, "draw and run `N` random fault schedules")
 	flags.BoolVar(&f.siege, "siege", false, "with --explore, search for what faulty members can do to honest ones on a timely network")
 	flags.IntVar(&f.maxNodes, "max-nodes", explore.DefaultMaxNodes, "with --explore, the most members to draw")
-	flags.StringVar(&f.save, "save", "", "with --explore, write the shrunk scenario of a failure to `FILE`")
+	flags.IntVar(&f.drag, "drag", 0, "search `N` trials for the lateness by which faulty members slow the chain most")
+	flags.StringVar(&f.save, "save", "", "with --explore or --drag, write the scenario that was found to `FILE`")
 	addJSON(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		exploring, others := flags.Changed("explore"), []string{"max-nodes", "save", "siege"}
+		dragging := flags.Changed("drag")
 		if exploring {
-			others = []string{"nodes", "blocks", "crash"}
+			others = []string{"nodes", "blocks", "crash", "drag"}
+		} else if dragging {
+			others = []string{"max-nodes", "siege"}
 		}
 		for _, name := range others {
 			if flags.Changed(name) && exploring {
@@ -73,6 +79,9 @@ One seed gives one run, on any machine. Flags override a scenario file.`,
 		}
 		if exploring {
 			return f.search(cmd, &s)
+		}
+		if dragging {
+			return f.searchDrag(cmd, s)
 		}
 		return f.runOnce(cmd, s)
 	}

@@ -83,7 +83,7 @@ func TestAChainOnTheNewestRulesSendsNoNotes(t *testing.T) {
 	require.Zero(t, pass(t, wide(200), Options{}).Total().Traffic[Notes].Messages)
 
 	s := consenting("renown", 4, 4, time.Second)
-	s.Blocks = 200
+	s.Blocks = 300
 	r := pass(t, s, Options{})
 	require.Positive(t, r.Total().Traffic[Notes].Messages)
 	require.Greater(t, r.Took, 10*time.Second, "long enough for a note to be repeated")

@@ -37,6 +37,20 @@ func parseTx(tx []byte) (key, value string) {
 	return string(k), string(v)
 }
 
+// foresee gives a block's results, and changes nothing.
+func (a *app) foresee(b *chain.Block) (replaced []string) {
+	written := map[string]string{}
+	for _, tx := range b.Txs.Data {
+		key, value := parseTx(tx)
+		old, ok := written[key]
+		if !ok {
+			old = a.values[key]
+		}
+		replaced, written[key] = append(replaced, old), value
+	}
+	return replaced
+}
+
 func (a *app) run(b *chain.Block, keys *keyring) (e chain.Execution, replaced []string) {
 	replaced = make([]string, b.Txs.Len())
 	results := make([]byte, 0, 256)

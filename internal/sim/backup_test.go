@@ -33,7 +33,7 @@ func restored(t *testing.T, s scenario.Scenario, asks bool) *Result {
 	w.after(backAt+time.Millisecond, func() {
 		c := w.newClient(true)
 		c.node = n
-		w.newWrite(c, "k0", "work that starts its timer")
+		w.newWrite(c, "k0", "work-that-starts-its-timer")
 		w.submit(c)
 	})
 	w.after(backAt+2*time.Second+time.Millisecond, func() {

@@ -22,6 +22,8 @@ type clients struct {
 	byHash map[chain.Hash]*write
 	// open counts the writes that have no receipt yet.
 	open int
+	// early is the newest block for which a receipt went out before its sync.
+	early chain.Height
 }
 
 // client stays with its node for as long as that lives, so a transaction that a
@@ -46,6 +48,8 @@ type write struct {
 
 	sentAt, answeredAt time.Duration
 	answered           bool
+	// last says that its receipt completed its burst.
+	last bool
 	// replaced is the receipt's result, unless that only said "already committed".
 	replaced    string
 	hasReplaced bool
@@ -194,6 +198,10 @@ func (w *world) reconnectClients(from *node) {
 
 // acknowledge gives the receipts for a block that a node has stored and run.
 func (w *world) acknowledge(n *node, b *chain.Block, replaced []string) {
+	for _, wr := range n.early {
+		w.afterReceipt(n, wr)
+	}
+	n.early = nil
 	for i := 0; len(n.waiting) > 0 && i < b.Txs.Len(); i++ {
 		if wr := n.waiting[b.Txs.Hashes[i]]; wr != nil {
 			delete(n.waiting, wr.hash)
@@ -203,9 +211,29 @@ func (w *world) acknowledge(n *node, b *chain.Block, replaced []string) {
 	}
 }
 
+// acknowledgeEarly gives them before the block's sync, which each client's next call waits for.
+func (w *world) acknowledgeEarly(n *node, b *chain.Block) {
+	if len(n.waiting) == 0 {
+		return
+	}
+	for i, replaced := range n.disk.app.foresee(b) {
+		if wr := n.waiting[b.Txs.Hashes[i]]; wr != nil {
+			delete(n.waiting, wr.hash)
+			wr.replaced, wr.hasReplaced = replaced, true
+			w.checkEarlyReceipt(n, wr, b)
+			w.answer(wr)
+			n.early = append(n.early, wr)
+		}
+	}
+}
+
 func (w *world) receipt(n *node, wr *write) {
+	w.answer(wr)
+	w.afterReceipt(n, wr)
+}
+
+func (w *world) answer(wr *write) {
 	wr.answered, wr.answeredAt = true, w.now
-	w.checkReceipt(n, wr)
 	w.clients.open--
 	if w.watch.phase == settling {
 		w.progress()
@@ -214,11 +242,20 @@ func (w *world) receipt(n *node, wr *write) {
 	for len(c.open) > 0 && c.open[0].answered {
 		c.open = c.open[1:]
 	}
-	if len(c.open) > 0 || c.once {
-		return
+	wr.last = len(c.open) == 0 && !c.once
+}
+
+func (w *world) afterReceipt(n *node, wr *write) {
+	if w.checkReceipt(n, wr); wr.last {
+		w.checkRead(n, wr.key)
 	}
-	w.checkRead(n, wr.key)
-	w.after(upTo(w.clients.dice, w.plan.Load.Pause), func() { w.burst(c) })
+	w.goOn(wr)
+}
+
+func (w *world) goOn(wr *write) {
+	if wr.last {
+		w.after(upTo(w.clients.dice, w.plan.Load.Pause), func() { w.burst(wr.client) })
+	}
 }
 
 // evicted has clients send again what a node has given up on, as it tells them.

@@ -51,8 +51,8 @@ func TestProbationsEndWhileBlockTimeIsAheadOfTheClocks(t *testing.T) {
 	for rules, blocks := range map[chain.Rules]int{chain.Rules1: 4500, chain.Rules2: 400} {
 		s := wide(blocks)
 		s.RulesVersion, s.Load.Clients = rules, 1
-		s.Faults = append(startFast(nodes{0, 1, 2, 3}, year, time.Second),
-			scenario.Fault{Kind: scenario.Crash, Nodes: nodes{3}, At: 2 * time.Second, For: 2 * time.Second})
+		s.Faults = startFast(nodes{0, 1, 2, 3}, year, time.Second)
+		s.Byzantine = []scenario.Byzantine{{Node: 3, Behaviours: []scenario.Behaviour{scenario.NeverPropose}, At: 2 * time.Second, For: 2 * time.Second}}
 		punished := false
 		r := pass(t, s, Options{OnBlock: func(_ *chain.Block, _ Block, after *standing.State) {
 			punished = punished || after.Protocol.Standing(3).Role == protocol.RoleOnProbation

@@ -90,7 +90,12 @@ func (n *node) execute(e replica.Execute) {
 	if !slices.Contains(n.disk.blocks, block) {
 		size += blockBytes(block)
 	}
-	n.call(n.txCost(block.Txs)+n.syncCost(size), func() {
+	if e.Promised {
+		n.call(n.txCost(block.Txs), func() { w.acknowledgeEarly(n, block) })
+	} else {
+		n.call(n.txCost(block.Txs), func() {})
+	}
+	n.call(n.syncCost(size), func() {
 		replaced := n.syncFinal()
 		n.seat()
 		n.step(replica.Executed{Execution: n.disk.execution})
@@ -147,10 +152,17 @@ func (n *node) crash() {
 	if len(n.saves) > 0 || n.executing != nil {
 		w.result.Paths[LostWrite]++
 	}
+	early := n.early
 	n.life++
 	n.process = process{}
 	w.relink([]*node{n})
 	w.reconnectClients(n)
+	for _, wr := range early {
+		if w.truth.ranAt[wr.hash] >= n.disk.state.Height {
+			w.result.Paths[LostReceipted]++
+		}
+		w.goOn(wr)
+	}
 }
 
 func (n *node) restart() {

@@ -52,22 +52,6 @@ func TestAMemberThatNeverProposesLosesItsTurns(t *testing.T) {
 	}
 }
 
-func TestAFarMemberIsNeverPunished(t *testing.T) { farMember(t, often(1000)) }
-
-func farMember(t *testing.T, blocks int) {
-	s := example(t, "far-member")
-	s.Blocks = blocks
-	r := pass(t, s, Options{OnBlock: func(_ *chain.Block, b Block, after *standing.State) {
-		for id := range chain.MemberID(s.Nodes) {
-			place := after.Protocol.Standing(id)
-			require.Equal(t, "voter", place.Role, "member %d at block %d: %s", id, b.Height, place.Why)
-			require.GreaterOrEqual(t, place.Score, int64(50e6))
-		}
-	}})
-	require.Zero(t, r.Paths[LaterRound])
-	require.InDelta(t, blocks/4, turns(r.Chain[:blocks], 3), 1)
-}
-
 func TestOmittedVotesBarNoMoreThanFAndEveryoneReturns(t *testing.T) {
 	s := example(t, "omitted-votes")
 	omitted := 0

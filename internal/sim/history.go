@@ -2,9 +2,12 @@ package sim
 
 import (
 	"math"
+	"slices"
 	"sort"
 
 	"github.com/anishathalye/porcupine"
+
+	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
 // checkReceipt holds a node to its word that a write is final and on its disk.
@@ -14,6 +17,16 @@ func (w *world) checkReceipt(n *node, wr *write) {
 		w.violate(LostTx, "node %d acknowledged the write %s=%s, which is not in its stored chain", n.index, wr.key, wr.value)
 	}
 	n.disk.acknowledged = max(n.disk.acknowledged, h)
+}
+
+// checkEarlyReceipt holds it to the word that the block will outlast any power cut: its own
+// disk has it with a vote. The run cannot end until the block is stored after all.
+func (w *world) checkEarlyReceipt(n *node, wr *write, b *chain.Block) {
+	kept := slices.ContainsFunc(n.disk.blocks, func(o *chain.Block) bool { return o.Hash() == b.Hash() })
+	if w.truth.ranAt[wr.hash] == 0 || !kept && n.disk.kept.Promise().Height <= b.Header.Height {
+		w.violate(LostTx, "node %d acknowledged the write %s=%s, which is not on its disk", n.index, wr.key, wr.value)
+	}
+	w.clients.early = max(w.clients.early, b.Header.Height)
 }
 
 // checkRead reads a key at a node. A read is local: it promises the value after

@@ -62,6 +62,8 @@ func (w *world) release() {
 	for _, n := range w.nodes {
 		if !n.sound() {
 			w.reconnectClients(n)
+		} else {
+			n.timeoutAtCalm = n.replica.View().Timeout
 		}
 	}
 	w.progress()
@@ -110,6 +112,7 @@ func (w *world) checkSettled() {
 	if !settled {
 		wt.goal = w.witness().disk.state.Height
 	}
+	wt.goal = max(wt.goal, w.clients.early+1)
 	for _, n := range w.nodes {
 		settled = settled && (!n.sound() || n.disk.state.Height >= wt.goal)
 	}
@@ -137,6 +140,13 @@ func (w *world) bound(voters chain.Voters) time.Duration {
 		}
 	}
 	timeout := w.plan.RoundTimeout
+	// Timeouts may have grown in the bad times, but no siege may make them.
+	for _, n := range w.nodes {
+		if n.sound() {
+			timeout = max(timeout, n.timeoutAtCalm)
+		}
+	}
+	timeout += 2 * (w.plan.Costs.Build + w.plan.Costs.Check)
 	sum := 2*timeout + w.plan.Load.Pause + w.plan.Patience
 	for r := range rounds {
 		sum += timeout + time.Duration(int(w.watch.round)+r)*timeout/2

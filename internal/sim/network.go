@@ -37,7 +37,7 @@ func (n *node) send(to []chain.MemberID, m message.Message) {
 		n.transmit(to, m)
 	}
 	switch m.(type) {
-	case *message.Proposal:
+	case *message.Proposal, *message.Draft:
 		n.w.moment(n, scenario.OnProposal)
 	case *message.Votes:
 		n.w.moment(n, scenario.OnVote)

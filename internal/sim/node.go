@@ -38,6 +38,8 @@ type node struct {
 	behindAt time.Duration
 	// missedAt is since when honest leaders' blocks have shown it as missing, or 0.
 	missedAt time.Duration
+	// timeoutAtCalm is what its round timeout had grown to when the faults stopped.
+	timeoutAtCalm time.Duration
 
 	// life counts crashes; what was due in an earlier life never happens.
 	life int
@@ -66,6 +68,8 @@ type process struct {
 	executing *replica.Execute
 	appCalls  int
 	waiting   map[chain.Hash]*write
+	// early are the writes whose receipts are out while their block is being synced.
+	early []*write
 }
 
 func (n *node) up() bool { return n.replica != nil }
@@ -197,15 +201,23 @@ func (n *node) txCost(txs chain.Txs) time.Duration {
 	return time.Duration(txs.Len()) * n.w.plan.Costs.Tx
 }
 
+func (n *node) blockCost(txs chain.Txs, fixed time.Duration) time.Duration {
+	if txs.Len() == 0 {
+		return 0
+	}
+	return n.txCost(txs) + fixed
+}
+
 // ask puts an effect's question to the application.
 func (n *node) ask(effect replica.Effect) {
-	reply := func(txs chain.Txs, e replica.Event) { n.call(n.txCost(txs), func() { n.step(e) }) }
+	reply := func(e replica.Event) { n.call(0, func() { n.step(e) }) }
 	switch e := effect.(type) {
 	case replica.Build:
 		if n.misbehaves() {
 			e.Txs = n.byzantine.Build(e)
 		}
-		reply(e.Txs, replica.Built{Height: e.Head.Header.Height, Round: e.Head.Header.Round, Txs: e.Txs})
+		built := replica.Built{Height: e.Head.Header.Height, Round: e.Head.Header.Round, Txs: e.Txs}
+		n.call(n.blockCost(e.Txs, n.w.plan.Costs.Build), func() { n.step(built) })
 	case replica.Check:
 		accepted := validTxs(e.Block.Txs) && n.rejecting == 0
 		if opinion := n.w.opts.Opinion; opinion != nil {
@@ -214,22 +226,34 @@ func (n *node) ask(effect replica.Effect) {
 		if n.misbehaves() && n.byzantine.Plan.Does(scenario.Misjudge) {
 			accepted = !accepted
 		}
-		n.call(n.txCost(e.Block.Txs), func() { n.judge(replica.Checked{Block: e.Block.Hash(), Accepted: accepted}) })
+		n.call(n.blockCost(e.Block.Txs, n.w.plan.Costs.Check), func() { n.judge(replica.Checked{Block: e.Block.Hash(), Accepted: accepted}) })
 	case replica.Extend:
 		// It differs between lives, so a node that forgets its extension is found out.
-		reply(chain.Txs{}, replica.Extended{Height: e.State.Height, Round: e.Round, Data: []byte{validExtension, byte(n.life)}})
+		reply(replica.Extended{Height: e.State.Height, Round: e.Round, Data: []byte{validExtension, byte(n.life)}})
 	case replica.Verify:
 		data := e.Vote.Extension.Data
-		reply(chain.Txs{}, replica.Verified{Vote: e.Vote, Accepted: len(data) > 0 && data[0] == validExtension})
+		reply(replica.Verified{Vote: e.Vote, Accepted: len(data) > 0 && data[0] == validExtension})
 	case replica.Screen:
-		verdicts := make([]mempool.Verdict, e.Job.Txs.Len())
-		for i, tx := range e.Job.Txs.Data {
-			verdicts[i].Accepted = validTx(tx)
+		if !e.Job.Recheck {
+			n.screen(e.Job)
 		}
-		n.answer(n.txCost(e.Job.Txs), replica.Screened{Job: e.Job, Verdicts: verdicts})
+		for from, end := 0, e.Job.Txs.Len(); e.Job.Recheck && from < end; from += recheckSlice {
+			n.screen(e.Job.Slice(from, min(from+recheckSlice, end)))
+		}
 	default:
 		panic(fmt.Sprintf("the simulator cannot carry out a %T", effect))
 	}
+}
+
+// recheckSlice is how many transactions of a recheck are answered at a time.
+const recheckSlice = 64
+
+func (n *node) screen(job *mempool.Job) {
+	verdicts := make([]mempool.Verdict, job.Txs.Len())
+	for i, tx := range job.Txs.Data {
+		verdicts[i].Accepted = validTx(tx)
+	}
+	n.answer(n.txCost(job.Txs), replica.Screened{Job: job, Verdicts: verdicts})
 }
 
 // request gives the node's agent an order.

@@ -72,6 +72,12 @@ func (p *parcel) measure() {
 	case *message.Proposal:
 		p.kind, p.height, p.round = Consensus, m.Prepare.Height, m.Prepare.Round
 		size = voteBytes + sketchBytes(&m.Sketch) + entryBytes(chain.Entry{Timeouts: m.Timeouts})
+	case *message.Draft:
+		entry := chain.Entry{Timeouts: m.Timeouts}
+		p.kind, p.height, p.round, size = Consensus, m.Sketch.Header.Height, entry.Round(), sketchBytes(&m.Sketch)+entryBytes(entry)
+		if m.Parent != nil {
+			size += spanBytes + int64(len(m.Parent.Signers))
+		}
 	case *message.Votes:
 		p.kind, p.height, p.round = Consensus, m.Votes[0].Height, m.Votes[0].Round
 		for i := range m.Votes {

@@ -121,6 +121,7 @@ const (
 	Conviction     Path = "evidence on the chain"
 	Reseated       Path = "membership changed"
 	LostWrite      Path = "crash lost a write"
+	LostReceipted  Path = "crash lost a block after its receipts"
 	ResumedRound   Path = "restarted within a round"
 	DroppedPeer    Path = "dropped a peer"
 	RefusedMessage Path = "refused a forged message"

@@ -134,7 +134,7 @@ func (w *world) checkBlock(before, after *standing.State, b *chain.Block) {
 				slow += parent.Voters.Weight(e.Signer)
 			}
 		}
-		if slow > parent.Voters.Tolerated() {
+		if slow > parent.Voters.Tolerated() && (c.Round == 0 || !before.Paced()) {
 			w.blame(parent.Leader(c.Round), "the certificate of block %d shows that honest node %d was slow", c.Height)
 		}
 	}

@@ -172,6 +172,9 @@ func TestEachByzantineBehaviourLeavesItsMarkAndNoHarm(t *testing.T) {
 		t.Run(string(what), func(t *testing.T) {
 			s := wide(60)
 			s.Faults, s.Byzantine = c.faults, []scenario.Byzantine{{Node: 1, Behaviours: []scenario.Behaviour{what}}}
+			if what == scenario.DropRelayed {
+				s.Network.Latency = time.Millisecond // nobody relays in a mesh
+			}
 			r := pass(t, s, Options{})
 			require.True(t, c.mark(r), "%v", r.Paths)
 		})

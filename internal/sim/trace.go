@@ -93,6 +93,8 @@ func describe(m message.Message) string {
 	switch m := m.(type) {
 	case *message.Proposal:
 		return "proposal, with " + vote(&m.Prepare)
+	case *message.Draft:
+		return fmt.Sprintf("%d/%d draft of %s", m.Sketch.Header.Height, chain.Entry{Timeouts: m.Timeouts}.Round(), m.Sketch.Header.Hash().Short())
 	case *message.Votes:
 		votes := make([]string, len(m.Votes))
 		for i := range m.Votes {

@@ -66,15 +66,17 @@ func cutPower(t *testing.T, cuts int) {
 		l.stop()
 		proctest.Stop(members...)
 
-		// Each answers for its own receipts, with no peer to ask.
+		// Each answers for its own receipts, with no peer to ask. Those of the one block that
+		// it was syncing rest on a quorum's promises, and it is not ready until that is back.
 		for i, m := range members {
+			proctest.Start(m)
 			own := receipts{}
 			for key, height := range acknowledged {
-				if strings.Split(key, "-")[1] == fmt.Sprint(i) {
+				if strings.Split(key, "-")[1] == fmt.Sprint(i) && height != m.Height()+1 {
 					own[key] = height
 				}
 			}
-			proctest.Start(m)
+			require.Error(t, m.Status().NotReady)
 			require.NoError(t, m.lacks(own, size), "after cut %d", cut)
 			proctest.Stop(m)
 		}

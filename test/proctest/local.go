@@ -14,6 +14,7 @@ import (
 	"github.com/renown-bft/renown/internal/server/client"
 	"github.com/renown-bft/renown/internal/server/engine"
 	"github.com/renown-bft/renown/internal/server/home"
+	"github.com/renown-bft/renown/internal/server/rpc"
 	"github.com/renown-bft/renown/internal/tools/devnet"
 )
 
@@ -101,6 +102,12 @@ func each[N anyLocal](nodes []N, do func(*Local) error) {
 			n.T.Fatalf("%s: %v", n.Dir, err)
 		}
 	}
+}
+
+// Status is as a client would find it, and so never behind a receipt.
+func (n *Local) Status() rpc.Status {
+	n.AwaitReceipts()
+	return n.Engine.Status()
 }
 
 // Height is that of the node's last block.

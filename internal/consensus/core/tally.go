@@ -81,10 +81,17 @@ func (t *Tally) Contradictions(c *chain.Certificate) []chain.Evidence {
 	return found
 }
 
-// Has reports whether a voter's vote of the kind was counted in the round.
+// Vote is a voter's vote of the kind that was counted in the round, or nil.
+func (t *Tally) Vote(kind chain.VoteKind, r chain.Round, id chain.MemberID) *chain.Vote {
+	if b := t.boxes[boxKey{kind, r}]; b != nil {
+		return b.votes[id]
+	}
+	return nil
+}
+
+// Has reports whether there is one.
 func (t *Tally) Has(kind chain.VoteKind, r chain.Round, id chain.MemberID) bool {
-	b := t.boxes[boxKey{kind, r}]
-	return b != nil && b.votes[id] != nil
+	return t.Vote(kind, r, id) != nil
 }
 
 // Weight is that of the votes like v: of its kind and round, for its block.

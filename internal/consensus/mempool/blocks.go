@@ -15,14 +15,25 @@ func (p *Pool) WorkAt() time.Duration { return p.readyAt }
 func (p *Pool) offered(now time.Duration, visit func(*batch) bool) {
 	crowded := p.bytes > p.limits.ProposalBytes && p.readyAt <= now
 	var size int64
+	last := p.frontier().batch
 	for _, b := range p.queue {
-		if !b.ready() || crowded && b.pausedUntil > now {
-			continue
+		if b.ready() && (!crowded || b.pausedUntil <= now) {
+			if size += b.leftBytes; !visit(b) || size >= p.limits.ProposalBytes {
+				return
+			}
 		}
-		if size += b.leftBytes; !visit(b) || size >= p.limits.ProposalBytes {
+		if b == last {
 			return
 		}
 	}
+}
+
+// frontier is where the recheck stands; zero if none is under way.
+func (p *Pool) frontier() (at place) {
+	if p.unchecked != nil {
+		at, _ = p.live.get(p.unchecked)
+	}
+	return at
 }
 
 // Reap returns the oldest pending transactions that fit in a block; maxGas is
@@ -34,9 +45,12 @@ func (p *Pool) Reap(now time.Duration, maxBytes int64, maxGas chain.Gas) chain.T
 		return count < chain.MaxBlockTxs
 	})
 	txs := chain.MakeTxs(min(count, chain.MaxBlockTxs))
-	bytesLeft, gasLeft := maxBytes, maxGas
+	bytesLeft, gasLeft, unchecked := maxBytes, maxGas, p.frontier()
 	p.offered(now, func(b *batch) bool {
 		for i, pending := range b.pending {
+			if unchecked == (place{b, i}) {
+				return false
+			}
 			size, gas := chain.TxSize(b.txs.Data[i]), max(b.gas[i], 0)
 			if maxGas < 0 {
 				gas, gasLeft = 0, 0

@@ -27,6 +27,7 @@ const (
 // Commit returns what has been left out for so long that it is evicted.
 func (p *Pool) Commit(now time.Duration, block *chain.Block, led bool, failed ...int) (evicted []chain.Hash) {
 	height := block.Header.Height
+	p.committed, p.unchecked = height, nil
 	p.window.Add(height, block.Txs.Hashes, failed...)
 	moved := false
 	for i := range block.Txs.Hashes {

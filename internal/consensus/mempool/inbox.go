@@ -29,6 +29,18 @@ type Job struct {
 	// Recheck says that they passed before the last block.
 	Recheck bool
 	batch   *batch
+	// after is the block that a recheck follows, and next the transaction after a slice of it.
+	after chain.Height
+	next  *chain.Hash
+}
+
+// Slice is a part of a recheck. Its parts must be answered in order.
+func (j *Job) Slice(from, to int) *Job {
+	part := &Job{Txs: j.Txs.Slice(from, to), Recheck: true, after: j.after}
+	if to < j.Txs.Len() {
+		part.next = &j.Txs.Hashes[to]
+	}
+	return part
 }
 
 // Verdict is the application's answer for one transaction.
@@ -135,16 +147,24 @@ func (b *batch) job() *Job {
 }
 
 // Recheck returns the job of asking again about all that is pending, or nil.
+// Until the next Commit, Reap gives nothing that it has not covered.
 func (p *Pool) Recheck() *Job {
 	if txs := p.List(p.live.count); txs.Len() > 0 {
-		return &Job{Txs: txs, Recheck: true}
+		p.unchecked = &txs.Hashes[0]
+		return &Job{Txs: txs, Recheck: true, after: p.committed}
 	}
 	return nil
 }
 
+// Rechecking reports whether part of the recheck is still to come.
+func (p *Pool) Rechecking() bool { return p.unchecked != nil }
+
 // Screened applies the application's verdicts, one for each of the job's
 // transactions. Those that were committed meanwhile are gone already.
 func (p *Pool) Screened(j *Job, verdicts []Verdict) {
+	if j.Recheck && j.after == p.committed {
+		p.unchecked = j.next
+	}
 	b := j.batch
 	if b != nil && b.left > 0 {
 		b.gas = make([]chain.Gas, b.txs.Len())

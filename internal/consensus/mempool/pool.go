@@ -60,6 +60,9 @@ type Pool struct {
 	bytes   int64
 	txBytes int64
 	readyAt time.Duration
+	// unchecked is the first transaction that the recheck after the block committed has yet to reach.
+	unchecked *chain.Hash
+	committed chain.Height
 
 	named      map[chain.Hash]*batch
 	spare      []*batch // nothing pending, but a proposal may still name them

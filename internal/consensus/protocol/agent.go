@@ -35,6 +35,30 @@ type Judge interface {
 	OnBlock(block *chain.Block, valid bool)
 }
 
+// Timekeeper is an Agent that hears how long turns take, where the lineup is paced.
+type Timekeeper interface {
+	// OnTurn follows each round that the member has timed, its own included.
+	OnTurn(Turn, Distances)
+}
+
+// Distances are what a member's pings have shown.
+type Distances interface {
+	// Detour is how much longer a round trip to a member takes than one to a
+	// quorum; false if that has not been timed.
+	Detour(chain.MemberID) (time.Duration, bool)
+}
+
+// Turn is one round as a voter timed it: from when a block was due until it was
+// final or the round was over, less the time of the voter's own application.
+type Turn struct {
+	Leader chain.MemberID
+	Took   time.Duration
+	// Usual is the median of the recent turns that made a block.
+	Usual time.Duration
+	// EndedAt is on a clock that never goes back.
+	EndedAt time.Duration
+}
+
 // World is what an agent can do.
 type World interface {
 	Self() chain.MemberID

@@ -50,7 +50,9 @@ type Conduct struct {
 	// Voted says that this block records a vote or late vote of the member's.
 	Voted bool
 	// Dawdled says that the member led the round that decided the parent, and
-	// that more than f weight signed that its proposal was slow.
+	// that more than f weight signed that its proposal was slow. Where the lineup
+	// is paced and that round was not the first, they signed instead that the leaders
+	// before it had time enough.
 	Dawdled bool
 	// Overran says that the member led a round of the parent's height that timed
 	// out, which only the parent's certificate shows: a block that is carried

@@ -85,6 +85,12 @@ type Lineup struct {
 	// Advisers get each proposal although they do not vote, so that their
 	// agents can judge it.
 	Advisers []chain.MemberID
+	// Paced has the voters time their links and leaders, and go by that instead of
+	// fixed parts of the round timeout. It takes rules 2, and a route on which the
+	// leader sends to every voter itself.
+	Paced bool
+	// PassedOver are voters that are known to be slow, and so are not waited for.
+	PassedOver []chain.MemberID
 }
 
 // Recorder is a State that takes statements. Any other refuses them all.

@@ -25,7 +25,10 @@ const (
 	RoleMuted       = "muted"
 )
 
-// Punished reports whether the role is one of those.
+// RolePassedOver is that of a member that gets no turn and has done no wrong.
+const RolePassedOver = "passed over"
+
+// Punished reports whether the protocol holds something against the member.
 func (s Standing) Punished() bool {
 	switch s.Role {
 	case RoleMissing, RoleBenched, RoleExcluded, RoleOnProbation, RoleMuted:

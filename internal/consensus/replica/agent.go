@@ -17,6 +17,11 @@ func (w world) Now() chain.Time { return w.r.now.Wall }
 
 func (w world) RoundTimeout() time.Duration { return w.r.cfg.RoundTimeout }
 
+func (w world) Detour(to chain.MemberID) (time.Duration, bool) {
+	trip, usual := w.r.tripTo(to).last, w.r.trips.quorum.last
+	return trip - usual, trip > 0 && usual > 0
+}
+
 func (w world) WakeAfter(d time.Duration) { w.r.after(agentTimer, d) }
 
 func (w world) Attest(body []byte) chain.Attestation {

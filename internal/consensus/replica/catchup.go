@@ -241,9 +241,10 @@ func (r *Replica) onStatus(from chain.MemberID, m *message.Status) {
 	r.hearBearing(from, m.Height)
 	switch {
 	case m.Height < r.state.Height:
-		r.send(&message.Status{Height: r.state.Height}, from)
+		r.inform(from, m.Height)
 	case !m.Waiting:
 	case m.Height == r.state.Height && r.height != nil:
+		r.spellOut(from)
 		r.noteWaiting(from)
 	default:
 		r.keepForLater(from, m.Height, m)
@@ -256,7 +257,10 @@ func (r *Replica) onStatus(from chain.MemberID, m *message.Status) {
 // heartbeat compares heights with one member after another. It is how a node
 // that missed the last block of an idle chain finds out.
 func (r *Replica) heartbeat() {
-	r.send(&message.Status{Height: r.state.Height}, r.peers.next())
+	peer := r.peers.next()
+	r.send(&message.Status{Height: r.state.Height}, peer)
+	r.ping(peer)
+	r.survey()
 	r.askBearings()
 	r.after(heartbeatTimer, r.cfg.RoundTimeout/2)
 }

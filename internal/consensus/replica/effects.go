@@ -66,11 +66,16 @@ type Verify struct {
 type Execute struct {
 	Final         chain.Final
 	Before, After *standing.State
+	// Promised says that the block is on this node's disk with its vote, as it is on a
+	// quorum's. Its receipts then need not wait for the certificate's sync: after a power
+	// cut the voters can decide no other block, and this node is not level until they have.
+	Promised bool
 }
 
 // Screen asks the application about pending transactions (CheckTx). A job with
 // Recheck set is an effect of Executed, and must run before any other CheckTx
-// that follows that block's Commit.
+// that follows that block's Commit. A driver may answer it in slices, and give up
+// the rest at the next Commit.
 type Screen struct{ Job *mempool.Job }
 
 // Serve sends a peer a message.Finals from the stored blocks, starting at From.

@@ -19,6 +19,22 @@ type sketch struct {
 	asked  []int // the parts for which it was
 }
 
+// size counts the block's transactions, if anything is known of it.
+func (s *sketch) size() int {
+	if s == nil {
+		return 0
+	}
+	return s.head.Header.TxCount
+}
+
+// lacks counts those from the first that is not here.
+func (s *sketch) lacks() (txs int) {
+	for i := 0; s != nil && s.ready+i < len(s.parts); i++ {
+		txs += s.parts[s.ready+i].Len()
+	}
+	return txs
+}
+
 // fetch is the search for the one block that the replica needs most.
 type fetch struct {
 	need
@@ -125,8 +141,8 @@ func (r *Replica) fetch() {
 	if now := (need{hash, h.round.number, h.round.prepared != nil, h.final != nil}); h.fetch.need != now {
 		soon := r.now.Elapsed
 		// Batches, a proposal that its certificate overtook, and answers are usually on their way.
-		if !r.leads() && (partial || s == nil || h.fetch.block == hash) {
-			soon += r.cfg.RoundTimeout / 20
+		if !r.leads() && (partial || s == nil && h.round.inquiry.informant == chain.Nobody || h.fetch.block == hash) {
+			soon += r.soon(r.cfg.RoundTimeout/20, s.lacks())
 		}
 		if h.fetch.block == hash {
 			soon = min(soon, r.timers[fetchTimer])
@@ -138,10 +154,10 @@ func (r *Replica) fetch() {
 	}
 	request := &message.Fetch{Height: r.state.Height, Block: hash}
 	var from []chain.MemberID
-	wait := r.cfg.RoundTimeout / 8
+	wait := r.soon(r.cfg.RoundTimeout/8, s.size())
 	if partial {
 		from, request.Spans, s.tried = []chain.MemberID{s.source}, r.missing(s), true
-	} else if from, wait = r.nextHolders(holders()); len(from) == 0 {
+	} else if from, wait = r.nextHolders(holders(), wait); len(from) == 0 {
 		r.timers[fetchTimer] = never
 		return
 	}
@@ -153,13 +169,16 @@ func (r *Replica) fetch() {
 
 // nextHolders chooses whom to ask for a whole block, and how long to wait for them: twice
 // as many each time until an honest one must be among them, and then one at a time.
-func (r *Replica) nextHolders(holders []chain.MemberID) (from []chain.MemberID, wait time.Duration) {
+func (r *Replica) nextHolders(holders []chain.MemberID, patience time.Duration) (from []chain.MemberID, wait time.Duration) {
 	f, voters := &r.height.fetch, r.height.lineup.Voters
 	holders = slices.DeleteFunc(holders, func(id chain.MemberID) bool { return id == r.peers.self })
 	if len(holders) == 0 {
 		return nil, 0
 	}
 	slices.SortFunc(holders, func(a, b chain.MemberID) int { return cmp.Compare(r.lot(a), r.lot(b)) })
+	if informant := r.height.round.inquiry.informant; informant != chain.Nobody {
+		holders = slices.Insert(slices.DeleteFunc(holders, func(id chain.MemberID) bool { return id == informant }), 0, informant)
+	}
 	var weight chain.Power
 	for _, id := range holders[:min(f.asked, len(holders))] {
 		weight += voters.Weight(id)
@@ -172,7 +191,7 @@ func (r *Replica) nextHolders(holders []chain.MemberID) (from []chain.MemberID, 
 	if enough() {
 		return from, min(r.cfg.RoundTimeout/8*time.Duration(f.tries+1), r.cfg.RoundTimeout/2)
 	}
-	return from, r.cfg.RoundTimeout / 8
+	return from, patience
 }
 
 // missing notes which parts are not here, and returns their places in the block.

@@ -35,6 +35,10 @@ func heightOf(m message.Message) (chain.Height, bool) {
 	switch m := m.(type) {
 	case *message.Proposal:
 		return m.Prepare.Height, true
+	case *message.Draft:
+		return m.Sketch.Header.Height, true
+	case *message.Silence:
+		return m.Height, true
 	case *message.Votes:
 		return m.Votes[0].Height, true
 	case *message.Certified:
@@ -54,7 +58,7 @@ func heightOf(m message.Message) (chain.Height, bool) {
 func Obsolete(m message.Message, deciding chain.Height) bool {
 	h, ok := heightOf(m)
 	_, answered := m.(*message.Timeout)
-	return ok && h < deciding && !answered
+	return ok && h < deciding && !answered && trails(m, deciding) == nil
 }
 
 // current reports whether a message is for the height in hand. Otherwise it
@@ -69,6 +73,8 @@ func (r *Replica) current(from chain.MemberID, h chain.Height, m message.Message
 		if h == deciding+1 && r.height != nil {
 			r.takeParent(m)
 		}
+	case trails(m, deciding) != nil:
+		r.onTrailing(trails(m, deciding))
 	case !Obsolete(m, deciding):
 		r.helpStraggler(from, h)
 	}
@@ -111,6 +117,8 @@ func (r *Replica) takeParent(m message.Message) {
 	switch m := m.(type) {
 	case *message.Proposal:
 		c = m.Sketch.Records.Parent
+	case *message.Draft:
+		c = m.Sketch.Records.Parent
 	case *message.Decided:
 		c = m.Sketch.Records.Parent
 	}
@@ -127,6 +135,8 @@ func weigh(m message.Message) int64 {
 	size := int64(voteBytes)
 	switch m := m.(type) {
 	case *message.Proposal:
+		size += weighSketch(&m.Sketch) + weighEntry(chain.Entry{Timeouts: m.Timeouts})
+	case *message.Draft:
 		size += weighSketch(&m.Sketch) + weighEntry(chain.Entry{Timeouts: m.Timeouts})
 	case *message.Votes:
 		for i := range m.Votes {
@@ -168,9 +178,7 @@ func weighEntry(e chain.Entry) int64 {
 func weighSketch(s *message.Sketch) int64 {
 	size := s.Records.Overhead()
 	for i := range s.Parts {
-		size += voteBytes + weighTxs(s.Parts[i].Txs)
+		size += voteBytes + s.Parts[i].Txs.Memory()
 	}
 	return size
 }
-
-func weighTxs(txs chain.Txs) int64 { return txs.Memory() }

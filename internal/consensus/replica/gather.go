@@ -15,6 +15,7 @@ func (r *Replica) onVotes(from chain.MemberID, m *message.Votes) {
 	if m.Votes[0].Round > h.round.number+1 || slices.ContainsFunc(m.Votes, weightless) {
 		return
 	}
+	r.noteSignature(from, m)
 	if rd := h.round; rd.relay != nil && m.Votes[0].Round == rd.number {
 		rd.relay.OnVotes(from, m.Step, m.Votes)
 	}
@@ -50,40 +51,8 @@ func (r *Replica) count(v *chain.Vote) {
 	}
 	final := v.Kind == chain.Commit || h.lineup.FastIn(v.Round) && weight == h.lineup.Voters.Total()
 	needed := v.Round > rd.number || v.Round == rd.number && rd.prepared == nil && rd.awaited == nil
-	if final || needed && !r.waitForRest(v) {
+	if final && (!h.lineup.Extended || !r.awaitExtensions(v)) || !final && needed && !r.awaitPrepares(v) {
 		r.onCertificate(r.peers.self, route.Direct, h.tally.Certificate(v))
-	}
-}
-
-// patience keeps a leader from waiting for last prepares that keep not coming.
-type patience struct{ vain, skip int }
-
-const maxVain = 6
-
-// waitForRest starts a short wait for the prepares beyond a quorum, if fast
-// finality is in reach.
-func (r *Replica) waitForRest(v *chain.Vote) bool {
-	h := r.height
-	rd := h.round
-	if !h.lineup.FastIn(v.Round) || v.Round != rd.number || rd.relay == nil || !rd.relay.Gathers() || rd.fellBack ||
-		slices.ContainsFunc(h.lineup.Voters.IDs(), func(id chain.MemberID) bool { return r.state.Attendance(id).Missing }) {
-		return false
-	}
-	if r.patience.skip > 0 {
-		r.patience.skip--
-		return false
-	}
-	// The commit phase would take about as long again as the quorum did.
-	rd.awaited = v
-	r.after(lastVotesTimer, min(max(r.now.Elapsed-rd.proposedAt, r.cfg.RoundTimeout/500), r.cfg.RoundTimeout/10))
-	return true
-}
-
-func (r *Replica) stopWaiting() {
-	if h := r.height; h.final == nil {
-		r.patience.skip = 1 << r.patience.vain
-		r.patience.vain = min(r.patience.vain+1, maxVain)
-		r.onCertificate(r.peers.self, route.Direct, h.tally.Certificate(h.round.awaited))
 	}
 }
 
@@ -103,6 +72,9 @@ func (r *Replica) onCertificate(from chain.MemberID, step route.Step, c *chain.C
 		return
 	}
 	if final {
+		if q := &h.round.inquiry; q.count > 0 && h.final == nil && from != r.peers.self {
+			q.informant = from
+		}
 		r.decide(c)
 	} else {
 		r.enter(from, chain.Entry{Prepared: c})

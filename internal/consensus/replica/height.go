@@ -20,7 +20,11 @@ type height struct {
 	signs   bool
 	advises bool
 	round   *round
-	waiters waiters
+	// waiters are the voters that wait for the height's first proposal.
+	waiters roll
+	// given is the shortest time that a failed round has had, and needed the longest
+	// that a block has taken to arrive and be checked.
+	given, needed time.Duration
 	// openedAt is when this node began the height, and parentAt the one before.
 	openedAt, parentAt time.Duration
 	// followUpAt is when a block is due without work; never if none is.
@@ -53,7 +57,7 @@ func (r *Replica) startHeight() {
 	h := &height{
 		lineup: lineup, voter: core.NewVoter(&lineup.Lineup, before), tally: core.NewTally(&lineup.Lineup),
 		openedAt: r.now.Elapsed, parentAt: r.openedAt,
-		advises: slices.Contains(lineup.Advisers, self), followUpAt: never,
+		advises: slices.Contains(lineup.Advisers, self), followUpAt: never, given: never,
 		blocks: map[chain.Hash]*chain.Block{}, sketches: map[chain.Hash]*sketch{},
 		proposed: map[chain.Round]bool{}, saved: map[chain.Hash]bool{},
 	}
@@ -95,6 +99,8 @@ func (r *Replica) finish() {
 	if err == nil {
 		err = r.state.Check(block)
 	}
+	r.closeRound(true)
+	r.noteTrailing()
 	r.height = nil
 	r.timers.stopThrough(fetchTimer)
 	if err != nil {
@@ -107,9 +113,10 @@ func (r *Replica) finish() {
 	}
 	r.sync.synced = h.synced
 	before := r.state
-	r.state, r.parent = before.Apply(&block.Head), h.final
+	r.state, r.parent, r.votes = before.Apply(&block.Head), h.final, h.tally
 	r.keepRecent(block)
-	r.emit(Execute{Final: chain.Final{Block: block, Certificate: h.final}, Before: before, After: r.state})
+	promised := slices.ContainsFunc(h.round.votes, func(v chain.Vote) bool { return v.Block == h.final.Block })
+	r.emit(Execute{Final: chain.Final{Block: block, Certificate: h.final}, Before: before, After: r.state, Promised: promised})
 	if r.state.Last.Reseated {
 		r.regroup()
 	} else if updates := block.Records.Updates.Validators; len(updates) > 0 && !before.First() {
@@ -141,6 +148,7 @@ func (r *Replica) onExecuted(e Executed) {
 	if evicted := r.pool.Commit(r.now.Elapsed, block, block.Header.Leader == r.peers.self, e.Failed...); len(evicted) > 0 {
 		r.emit(Evicted{Txs: evicted})
 	}
+	r.rechecking = false
 	// While the next block is at hand, a recheck would be outdated at once, and
 	// its cost for every block would keep a loaded node from ever catching up.
 	if r.lacking() == r.state.Height {
@@ -198,8 +206,6 @@ func (r *Replica) decide(c *chain.Certificate) {
 	if h.final = c; !h.synced {
 		r.sync.movedAt = r.now.Elapsed
 	}
-	if c.Kind == chain.Prepare {
-		r.patience = patience{}
-	}
+	r.judgeWait()
 	r.accuse(h.tally.Contradictions(c)...)
 }

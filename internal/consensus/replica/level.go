@@ -28,6 +28,8 @@ type level struct {
 	// vouched is the highest that an honest peer has named, unless it is stale.
 	vouched chain.Height
 	stale   bool
+	// informedAt is when the node last came to know how far the chain is.
+	informedAt time.Duration
 }
 
 // lagLimit is how long a level node may take to reach a mark. It becomes level within an eighth of that.
@@ -115,6 +117,13 @@ func (r *Replica) informed() bool {
 		r.enough(func(id chain.MemberID) bool { return words[id] > unknownHeight }, len(words))
 }
 
+// mayOweBlock reports whether a power cut may have taken a block for which this node had
+// given receipts. If so a quorum has promised it, and decides it again within a round or two.
+func (r *Replica) mayOweBlock() bool {
+	p := r.kept.Promise()
+	return p.Height == r.state.Height && (!p.Prepared.IsZero() || p.Lock != nil) && r.now.Elapsed-r.level.informedAt < 2*r.lagLimit()
+}
+
 func (r *Replica) gaugeLevel() {
 	l, now := &r.level, r.now.Elapsed
 	if l.is {
@@ -126,9 +135,12 @@ func (r *Replica) gaugeLevel() {
 		}
 	}
 	sure := r.informed()
+	if !sure || !l.sure {
+		l.informedAt = now
+	}
 	if !sure || !l.sure || now-l.markedAt > r.lagLimit()/8 {
 		l.mark, l.markedAt, l.sure = r.chainHeight(), now, sure
 	}
 	// The block below the mark must have run, too.
-	l.is = sure && (r.state.Height > l.mark || r.state.Height == l.mark && r.height != nil)
+	l.is = sure && !r.mayOweBlock() && (r.state.Height > l.mark || r.state.Height == l.mark && r.height != nil)
 }

@@ -49,6 +49,15 @@ func (p *peers) next() chain.MemberID {
 	}
 }
 
+// putFirst returns the recipients with one of them at the front, and leaves their list as it is.
+func putFirst(id chain.MemberID, to []chain.MemberID) []chain.MemberID {
+	if at := slices.Index(to, id); at > 0 {
+		to = slices.Clone(to)
+		to[0], to[at] = to[at], to[0]
+	}
+	return to
+}
+
 // regroup follows a change of the roster, or of the linked observers.
 func (r *Replica) regroup() {
 	p, roster := &r.peers, r.state.Members
@@ -68,6 +77,9 @@ func (r *Replica) onLinkUp(peer chain.MemberID) {
 	r.send(&message.Status{Height: r.state.Height}, peer)
 	if offer := r.pool.Offer(); offer != nil {
 		r.send(offer, peer)
+	}
+	if r.state.Members.Has(peer) {
+		r.ping(peer)
 	}
 	r.repeatRound(peer)
 }

@@ -84,16 +84,22 @@ func (r *Replica) choose(block *chain.Block) {
 		return
 	}
 	h.round.allowed = allowed
+	r.planDraft()
 }
 
 // announce sends the leader's block, signed by its prepare.
 func (r *Replica) announce(prepare chain.Vote, timeouts *chain.Timeouts) {
 	h := r.height
 	rd := h.round
-	rd.proposal = &message.Proposal{Sketch: r.sketchOf(h.blocks[prepare.Block]), Prepare: prepare, Timeouts: timeouts}
-	rd.proposedAt = r.now.Elapsed
+	r.timers[draftTimer] = never
+	if rd.draft != nil {
+		rd.proposal = rd.draft.Signed(route.Direct, prepare)
+	} else {
+		rd.proposal = &message.Proposal{Sketch: r.sketchOf(h.blocks[prepare.Block]), Prepare: prepare, Timeouts: timeouts}
+		rd.shownAt = r.now.Elapsed
+	}
 	rd.relay.OnProposal(r.peers.self, route.Direct)
-	r.timers[bypassTimer] = max(rd.proposedAt+r.cfg.RoundTimeout/8, min(rd.startedAt, rd.proposedAt)+r.cfg.RoundTimeout/4)
+	r.timers[bypassTimer] = max(r.now.Elapsed+r.cfg.RoundTimeout/8, min(rd.startedAt, r.now.Elapsed)+r.cfg.RoundTimeout/4)
 	if rd.fellBack {
 		r.send(rd.proposal, h.lineup.Voters.IDs()...)
 	}
@@ -126,6 +132,9 @@ func (r *Replica) onProposal(from chain.MemberID, m *message.Proposal) {
 	}
 	if rd := h.round; v.Round == rd.number && v.Signer != r.peers.self {
 		if rd.proposal == nil {
+			if rd.allowed != allowed {
+				rd.verdict = verdict{} // any was on a draft of another block
+			}
 			rd.proposal, rd.allowed = m, allowed
 		}
 		if rd.relay != nil && rd.allowed == allowed {

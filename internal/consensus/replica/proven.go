@@ -55,7 +55,7 @@ func (r *Replica) takesFinals() bool {
 func (r *Replica) prove(finals []chain.Final) (size int64, err error) {
 	p, at := &r.proven, r.frontier()
 	for _, f := range finals {
-		s := sized{f, f.Block.Records.Overhead() + weighTxs(f.Block.Txs) + weighCertificate(f.Certificate)}
+		s := sized{f, f.Block.Records.Overhead() + f.Block.Txs.Memory() + weighCertificate(f.Certificate)}
 		if size += s.size; at == nil || f.Certificate.Height != at.Height {
 			continue
 		}

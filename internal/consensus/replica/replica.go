@@ -22,7 +22,7 @@ import (
 // Config is a node's own settings. Members need not agree on them.
 type Config struct {
 	Signer chain.Signer
-	// RoundTimeout is the length of round 0. Every other wait is a part of it.
+	// RoundTimeout is the least length of round 0. Every other wait is at most a part of it.
 	RoundTimeout time.Duration
 	// EmptyBlocks is how long the chain may rest before a block is due without
 	// work; 0 for ever.
@@ -68,6 +68,7 @@ type Replica struct {
 	state     *standing.State
 	execution chain.Execution
 	parent    *chain.Certificate
+	votes     *core.Tally // of the parent's height; nil after a start
 	height    *height
 	recent    []recentBlock // the last few final blocks, oldest first
 	openedAt  time.Duration // when the newest height began
@@ -77,7 +78,7 @@ type Replica struct {
 
 	peers      peers
 	pool       *mempool.Pool
-	rechecking bool
+	rechecking bool // and the next block is to wait for more of it
 	records    records
 	adoption   adoption
 	future     future
@@ -85,8 +86,13 @@ type Replica struct {
 	proven     proven
 	bearings   bearings
 	level      level
-	patience   patience
-	agent      protocol.Agent
+	trips      trips
+	turns      turns
+	stragglers map[chain.MemberID]straggler
+	// preparing is how long this node's last check and sync of a block took together.
+	preparing time.Duration
+	trailing  trailing
+	agent     protocol.Agent
 }
 
 // New returns a replica that does nothing until its first event.
@@ -97,6 +103,8 @@ func New(cfg Config, from Resume) *Replica {
 		kept: from.Kept, keptBlocks: from.Blocks,
 		pool:  mempool.New(cfg.Mempool, cfg.Run, from.Window),
 		peers: newPeers(), records: newRecords(), adoption: newAdoption(), future: newFuture(), sync: newCatchUp(), timers: newTimers(),
+		trips: trips{peers: map[chain.MemberID]*samples{}}, turns: turns{heavy: map[chain.MemberID]heavyTurn{}},
+		stragglers: map[chain.MemberID]straggler{},
 	}
 	r.level = level{is: from.Newborn, words: map[chain.MemberID]chain.Height{}}
 	if !from.Newborn {
@@ -124,8 +132,7 @@ func (r *Replica) Step(now Clock, event Event) []Effect {
 	case Submitted:
 		r.onSubmitted(e)
 	case Screened:
-		r.pool.Screened(e.Job, e.Verdicts)
-		r.rechecking = r.rechecking && !e.Job.Recheck
+		r.onScreened(e)
 	case Consented:
 		r.onConsented(e)
 	case Saved:
@@ -162,9 +169,10 @@ func (r *Replica) begin(now Clock) bool {
 	r.now, r.effects = now, r.effects[:0]
 	r.watchClock()
 	if !r.started {
-		r.started, r.openedAt = true, now.Elapsed
+		r.started, r.openedAt, r.trips.since = true, now.Elapsed, now.Elapsed
 		r.after(heartbeatTimer, r.cfg.RoundTimeout)
 		r.reviewConsents()
+		r.survey()
 		r.startHeight()
 	}
 	return !r.halted
@@ -174,6 +182,7 @@ func (r *Replica) begin(now Clock) bool {
 func (r *Replica) advance() []Effect {
 	r.fireTimers()
 	if r.height != nil {
+		r.fillOutline()
 		r.decideOnPaper()
 		r.assemble()
 		r.finish()
@@ -182,6 +191,8 @@ func (r *Replica) advance() []Effect {
 		r.takeSeat()
 		r.propose()
 		r.pace()
+		r.beginVigil()
+		r.release()
 		r.prepare()
 		r.commit()
 		r.save()
@@ -196,7 +207,7 @@ func (r *Replica) advance() []Effect {
 }
 
 func (r *Replica) onMessage(from chain.MemberID, m message.Message) {
-	if r.overhear(from, m) {
+	if r.hearLeader(from); r.overhear(from, m) {
 		return
 	}
 	if h, ok := heightOf(m); ok && !r.current(from, h, m) {
@@ -205,6 +216,12 @@ func (r *Replica) onMessage(from chain.MemberID, m message.Message) {
 	switch m := m.(type) {
 	case *message.Proposal:
 		r.onProposal(from, m)
+	case *message.Draft:
+		r.onDraft(from, m)
+	case *message.Ping:
+		r.onPing(from, m)
+	case *message.Silence:
+		r.onSilence(from, m)
 	case *message.Votes:
 		r.onVotes(from, m)
 	case *message.Certified:

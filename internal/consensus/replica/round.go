@@ -17,12 +17,18 @@ type round struct {
 
 	openedAt  time.Duration
 	startedAt time.Duration // when its timer began to run; never while idle
-	fellBack  bool
+	// shownAt is when the leader first sent its block, or this voter got it; needed is
+	// how long after the start it had been checked here.
+	shownAt, needed time.Duration
+	fellBack        bool
+	vigil           vigil
+	inquiry         inquiry
 
-	// The leader's part.
-	building   *chain.Head
-	proposedAt time.Duration
-	awaited    *chain.Vote // one of a quorum of prepares that waits for the rest
+	building *chain.Head // the leader's
+	drafting
+	// awaited is one of a quorum of votes that waits for those of awaitedOf.
+	awaited   *chain.Vote
+	awaitedOf []chain.MemberID
 
 	// allowed is the round's block, and proposal the message that carries it.
 	allowed  core.Proposal
@@ -38,17 +44,14 @@ type round struct {
 	timeout *message.Timeout
 }
 
-// length grows linearly, so that some round outlasts any delay.
-func (r *Replica) length(n chain.Round) time.Duration {
-	return r.cfg.RoundTimeout + time.Duration(n)*(r.cfg.RoundTimeout/2)
-}
-
 func (r *Replica) openRound() {
 	h := r.height
 	p := h.voter.Promise()
 	rd := &round{number: p.Round, leader: h.lineup.Leader(p.Round), openedAt: r.now.Elapsed, startedAt: never, prepared: p.Entry.Prepared}
-	if h.lineup.Voters.Has(r.peers.self) {
-		seat := route.Seat{Self: r.peers.self, Leader: rd.leader, Voters: h.lineup.Voters, Timeout: r.length(p.Round)}
+	rd.inquiry.informant = chain.Nobody
+	r.reviewTrips()
+	if voters := h.lineup.Voters; voters.Has(r.peers.self) {
+		seat := route.Seat{Self: r.peers.self, Leader: rd.leader, Voters: voters, Timeout: length(r.cfg.RoundTimeout, p.Round), Far: r.far(voters)}
 		rd.relay = h.lineup.Route.Open(seat, post{r})
 	}
 	h.round = rd
@@ -64,6 +67,7 @@ func (r *Replica) enter(from chain.MemberID, e chain.Entry) bool {
 		return false
 	}
 	if moved {
+		r.closeRound(false)
 		r.openRound()
 		r.notice(EnteredRound, r.height.round.leader, nil)
 	}
@@ -78,16 +82,21 @@ func (r *Replica) pace() {
 	if !h.signs || rd.startedAt != never {
 		return
 	}
-	underWay := rd.proposal != nil || rd.prepared != nil || len(rd.votes) > 0 || rd.timeout != nil || rd.building != nil
+	underWay := rd.proposal != nil || rd.draft != nil || rd.outlined != nil || rd.prepared != nil || len(rd.votes) > 0 || rd.timeout != nil || rd.building != nil
 	if !underWay && !r.expectsBlock() {
 		return
 	}
 	rd.startedAt = r.now.Elapsed
 	r.timers[workTimer] = never
 	r.after(nudgeTimer, r.nudgeAfter())
-	r.after(fallBackTimer, r.length(rd.number)/2)
+	if rd.outlined != nil {
+		r.awaitOutline()
+	}
+	// The fall-back does not grow with the timeout, or a dead relay would make both grow for ever.
+	r.after(fallBackTimer, length(r.cfg.RoundTimeout, rd.number)/2)
+	r.awaitInquiry()
 	if rd.timeout == nil {
-		r.after(timeoutTimer, r.length(rd.number))
+		r.after(timeoutTimer, length(r.timeout(), rd.number))
 	}
 }
 
@@ -132,9 +141,16 @@ func (r *Replica) proposeAgain(to func(chain.MemberID) bool) {
 }
 
 func (r *Replica) onTimeoutDue() {
-	if r.height.round.timeout != nil {
+	rd := r.height.round
+	switch due := rd.startedAt + length(r.timeout(), rd.number) + rd.verdict.took; {
+	case rd.timeout != nil:
 		r.sendTimeout()
-	} else {
+	case rd.verdict.stage == checking:
+		// The time of this node's own application is not the leader's.
+		r.after(timeoutTimer, r.cfg.RoundTimeout/8)
+	case due > r.now.Elapsed:
+		r.timers[timeoutTimer] = due
+	default:
 		r.giveUp()
 	}
 }
@@ -222,6 +238,12 @@ func (p post) Proposal(step route.Step, to ...chain.MemberID) {
 	if m == nil {
 		return
 	}
+	// The first copy completes the draft that went before it.
+	if rd := p.r.height.round; rd.leader == p.r.peers.self && rd.draft != nil && rd.signature == nil {
+		rd.signature = &message.Votes{Step: step, Votes: []chain.Vote{m.Prepare}}
+		p.r.send(rd.signature, to...)
+		return
+	}
 	if m.Step != step {
 		relabelled := *m
 		relabelled.Step = step
@@ -237,7 +259,17 @@ func (p post) Votes(step route.Step, votes []chain.Vote, to ...chain.MemberID) {
 }
 
 func (p post) Certificate(step route.Step, c *chain.Certificate, to ...chain.MemberID) {
-	p.r.send(&message.Certified{Step: step, Certificate: c}, to...)
+	p.r.send(&message.Certified{Step: step, Certificate: c}, p.r.successorFirst(c, to)...)
+}
+
+// successorFirst has a final certificate go to the next leader before it queues for many others.
+func (r *Replica) successorFirst(c *chain.Certificate, to []chain.MemberID) []chain.MemberID {
+	h := r.height
+	block := h.blocks[c.Block]
+	if !h.lineup.Paced || len(to) <= route.FewVoters || h.final != c || c.Block != h.voter.Promise().Prepared || block == nil {
+		return to
+	}
+	return putFirst(r.state.Apply(&block.Head).LineupWith(chain.Updates{}).Leader(0), to)
 }
 
 func (p post) WakeAfter(d time.Duration) { p.r.after(relayTimer, d) }

@@ -14,7 +14,10 @@ const (
 	relayTimer
 	wakeTimer
 	nudgeTimer
+	draftTimer
 	bypassTimer
+	inquiryTimer
+	vigilTimer
 	fallBackTimer
 	timeoutTimer
 	// Of one height.
@@ -77,6 +80,12 @@ func (r *Replica) fire(which timer) {
 		r.nudge()
 	case bypassTimer:
 		r.bypassRelays()
+	case draftTimer:
+		r.sendDraft()
+	case inquiryTimer:
+		r.inquire()
+	case vigilTimer:
+		r.keepVigil()
 	case fallBackTimer:
 		r.fallBack()
 	case timeoutTimer:

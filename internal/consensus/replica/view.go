@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"time"
+
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
 )
@@ -28,13 +30,15 @@ type View struct {
 	// Abstains says that it has promised nothing there, so its operator set the height.
 	VotesFrom chain.Height
 	Abstains  bool
+	// Timeout is the length of round 0, which grows while blocks need more.
+	Timeout time.Duration
 	// Buffered is roughly the bytes of messages and blocks held for later heights.
 	Buffered int64
 }
 
 // View reports the replica's position.
 func (r *Replica) View() View {
-	v := View{Self: r.peers.self, Height: r.state.Height, Leader: chain.Nobody,
+	v := View{Self: r.peers.self, Height: r.state.Height, Leader: chain.Nobody, Timeout: r.timeout(),
 		CatchingUp: r.catchingUp(), Buffered: r.future.bytes + r.proven.bytes,
 		Level: r.level.is, ChainHeight: r.level.mark, Waiting: true}
 	if h := r.height; h != nil {

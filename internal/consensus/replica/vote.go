@@ -15,8 +15,10 @@ import (
 // verdict is how far the round's block has come through this node's checks.
 type verdict struct {
 	stage checkStage
-	// overdueAt ends the time in which only the application can accept the block.
-	overdueAt time.Duration
+	// askedAt is when the checks began, and took how long the application was at its part.
+	askedAt, took time.Duration
+	// waited is how long the round had run by then.
+	waited time.Duration
 }
 
 type checkStage int
@@ -39,7 +41,8 @@ func (r *Replica) prepare() {
 		return
 	}
 	if rd.verdict.stage == unseen {
-		rd.slow = rd.leader != r.peers.self && rd.startedAt != never && r.now.Elapsed-rd.startedAt >= r.cfg.RoundTimeout/2
+		rd.verdict.askedAt, rd.verdict.waited = r.now.Elapsed, r.now.Elapsed-min(rd.startedAt, r.now.Elapsed)
+		r.noteNeed()
 		switch wait, err := r.vet(block, rd.allowed); {
 		case err != nil:
 			r.conclude(block, err)
@@ -50,7 +53,6 @@ func (r *Replica) prepare() {
 		default:
 			rd.verdict.stage = checking
 			r.emit(Check{State: r.state, Block: block})
-			rd.verdict.overdueAt = r.now.Elapsed + r.cfg.RoundTimeout/4
 		}
 	}
 	if rd.verdict.stage == vouched {
@@ -61,12 +63,22 @@ func (r *Replica) prepare() {
 	}
 }
 
+// noteNeed follows each step of the checks.
+func (r *Replica) noteNeed() {
+	h := r.height
+	rd := h.round
+	rd.needed = rd.verdict.waited + rd.verdict.took
+	h.needed = max(h.needed, rd.needed)
+	rd.slow = r.marksSlow(rd.verdict.waited)
+}
+
 // standIn lets the agent's approval count for an application that stays silent.
 func (r *Replica) standIn() {
-	if rd := r.height.round; r.now.Elapsed >= rd.verdict.overdueAt {
+	rd := r.height.round
+	if overdueAt := rd.verdict.askedAt + r.cfg.RoundTimeout/4; r.now.Elapsed >= overdueAt {
 		rd.verdict.stage = accepted
 	} else {
-		r.timers[wakeTimer] = rd.verdict.overdueAt
+		r.timers[wakeTimer] = overdueAt
 	}
 }
 
@@ -87,6 +99,8 @@ func (r *Replica) onChecked(e Checked) {
 	if h == nil || h.round.verdict.stage != checking && h.round.verdict.stage != vouched || e.Block != h.round.allowed.Block() {
 		return
 	}
+	h.round.verdict.took = r.now.Elapsed - h.round.verdict.askedAt
+	r.noteNeed()
 	var err error
 	if !e.Accepted {
 		err = errors.New("the application rejected it")
@@ -155,11 +169,19 @@ func (r *Replica) save() {
 func (r *Replica) onSaved(kept core.Kept) {
 	h, p := r.height, kept.Promise()
 	if h == nil || p.Height != r.state.Height {
+		r.sendTrailing(kept)
 		return
 	}
 	for _, v := range kept.Votes(r.peers.self) {
 		rd := h.round
 		if v.Round != rd.number || rd.timeout != nil || slices.ContainsFunc(rd.votes, func(o chain.Vote) bool { return o.Kind == v.Kind }) {
+			continue
+		}
+		if v.Kind == chain.Prepare && rd.held == nil && rd.verdict.askedAt > 0 {
+			r.preparing = max(r.now.Elapsed-rd.verdict.askedAt, 1)
+		}
+		if v.Kind == chain.Prepare && r.unsigned() && !p.TimedOut {
+			rd.held = &kept
 			continue
 		}
 		r.domain.Sign(r.cfg.Signer, &v)

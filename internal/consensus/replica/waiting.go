@@ -15,21 +15,7 @@ import (
 // resting (standing.State.Resting). From then on a leader answers more than f weight,
 // and no timer starts until a quorum waits, of which the leader has heard that much.
 
-// waiters are the voters that wait for the height's first proposal.
-type waiters struct {
-	who    map[chain.MemberID]bool
-	weight chain.Power
-}
-
-func (r *Replica) noteWaiting(id chain.MemberID) {
-	h := r.height
-	if w := &h.waiters; h.lineup.Voters.Has(id) && !w.who[id] {
-		if w.who == nil {
-			w.who = map[chain.MemberID]bool{}
-		}
-		w.who[id], w.weight = true, w.weight+h.lineup.Voters.Weight(id)
-	}
-}
+func (r *Replica) noteWaiting(id chain.MemberID) { r.height.waiters.add(id, r.height.lineup.Voters) }
 
 // nudgeAfter is how long a voter waits before it says so.
 func (r *Replica) nudgeAfter() time.Duration { return r.cfg.RoundTimeout / 8 }

@@ -8,7 +8,20 @@ import (
 
 func (r *Replica) onSubmitted(e Submitted) {
 	if batch := r.pool.Submit(r.now.Elapsed, e.Txs, e.Gas); batch != nil {
-		r.send(batch, r.peers.everyone...)
+		to := r.peers.everyone
+		if h := r.height; h != nil && h.lineup.Paced {
+			to = putFirst(h.round.leader, to)
+		}
+		r.send(batch, to...)
+	}
+}
+
+// onScreened lets a block go ahead on part of a long recheck. It gives that as long as a
+// turn usually takes, so that blocks which are dear in themselves do not become small too.
+func (r *Replica) onScreened(e Screened) {
+	r.pool.Screened(e.Job, e.Verdicts)
+	if e.Job.Recheck && (!r.pool.Rechecking() || r.now.Elapsed-r.openedAt >= min(max(r.turns.usual, r.cfg.RoundTimeout/8), r.timeout()/4)) {
+		r.rechecking = false
 	}
 }
 

@@ -30,6 +30,8 @@ type Seat struct {
 	Voters       chain.Voters
 	// Timeout is the length of the round.
 	Timeout time.Duration
+	// Far says that this voter finds the others far enough for the mesh to pay.
+	Far bool
 }
 
 // Relay passes on one round's messages for one voter. It sees only what the

@@ -48,12 +48,12 @@ const (
 )
 
 func (s Step) String() string {
-	if s < Direct || s > FullSync {
+	if s < Direct || s > Spread {
 		return fmt.Sprintf("step %d", int8(s))
 	}
 	return [...]string{
 		"direct", "request", "pre-verify", "pre-prepare", "ring prepare", "ring commit",
-		"post-verify", "sync-cluster", "sync-master", "certify", "full-sync",
+		"post-verify", "sync-cluster", "sync-master", "certify", "full-sync", "gather", "spread",
 	}[s]
 }
 

@@ -117,7 +117,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 		"for another block":     func(b *chain.Block) { b.Records.Late = late(4) },
 		"already convicted":     func(b *chain.Block) { b.Records.Evidence = equivocation(3) },
 		"outside the window":    func(b *chain.Block) { b.Records.Evidence = equivocation(6) },
-		"takes no statements":   func(b *chain.Block) { b.Records.Statements = make([]chain.Statement, 1) },
+		"on slow leaders":       func(b *chain.Block) { b.Records.Statements = []chain.Statement{{Seq: 1, Height: 5}} },
 		"over the limit of 220": func(b *chain.Block) { b.Txs.Data = slices.Repeat([][]byte{make([]byte, 1<<20)}, 21) },
 	} {
 		b := block(s, time.Millisecond)

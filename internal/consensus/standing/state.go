@@ -80,6 +80,9 @@ func (s *State) LineupWith(u chain.Updates) *protocol.Lineup {
 	return &l
 }
 
+// Paced reports whether the next block's lineup is.
+func (s *State) Paced() bool { return s.lineup.Paced }
+
 // NeedsFollowUp reports whether a block is due even without work, given the
 // application's answer to the last: to show a changed app hash, or until
 // updates hold. Follow-up blocks never call for more of themselves.

@@ -44,6 +44,12 @@ func putMessage(w *writer, m message.Message) {
 		putOne(w, 16, m, putSync)
 	case *message.Finals:
 		putOne(w, 17, m, putFinals)
+	case *message.Draft:
+		putOne(w, 18, m, putDraft)
+	case *message.Ping:
+		putOne(w, 19, m, putPing)
+	case *message.Silence:
+		putOne(w, 20, m, putSilence)
 	default:
 		panic(fmt.Sprintf("wire: %T has no place in message.proto", m))
 	}
@@ -97,6 +103,12 @@ func getMessage(r *reader) message.Message {
 		return getOptional(r, f, getSync)
 	case 17:
 		return getOptional(r, f, getFinals)
+	case 18:
+		return getOptional(r, f, getDraft)
+	case 19:
+		return getOptional(r, f, getPing)
+	case 20:
+		return getOptional(r, f, getSilence)
 	}
 	r.fail("its kind, %d, is unknown to version %d of the format", f, Version)
 	return nil

@@ -17,6 +17,7 @@ func kinds() []message.Message {
 		&message.Proposal{}, &message.Votes{}, &message.Certified{}, &message.Timeout{}, &message.Advance{}, &message.Gossip{},
 		&message.Note{}, &message.Batch{}, &message.Offer{}, &message.Want{}, &message.Decided{}, &message.Fetch{},
 		&message.Filling{}, &message.Fetched{}, &message.Status{}, &message.Sync{}, &message.Finals{},
+		&message.Draft{}, &message.Ping{}, &message.Silence{},
 	}
 }
 
@@ -162,5 +163,8 @@ func samples() []message.Message {
 		&message.Status{Height: 7, Waiting: true},
 		&message.Sync{From: 3},
 		&message.Finals{Blocks: []chain.Final{f, finalOf(8, chain.Txs{})}},
+		&message.Draft{Sketch: sketch},
+		&message.Ping{SentAt: 1500, Answer: true},
+		&message.Silence{Height: 7, Round: 1},
 	}
 }

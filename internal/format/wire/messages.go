@@ -58,6 +58,50 @@ func getProposal(r *reader, m *message.Proposal) {
 	m.Timeouts = getOptional(r, 4, getTimeouts)
 }
 
+func putDraft(w *writer, m *message.Draft) {
+	putOne(w, 1, &m.Sketch, putSketch)
+	putOne(w, 2, m.Timeouts, putTimeouts)
+	putOne(w, 3, m.Parent, putOutline)
+}
+
+func getDraft(r *reader, m *message.Draft) {
+	getOne(r, 1, &m.Sketch, getSketch)
+	m.Timeouts = getOptional(r, 2, getTimeouts)
+	m.Parent = getOptional(r, 3, getOutline)
+}
+
+func putOutline(w *writer, o *message.Outline) {
+	putInt(w, 1, o.Kind)
+	putInt(w, 2, o.Round)
+	w.bytes(3, o.Signers)
+}
+
+func getOutline(r *reader, o *message.Outline) {
+	getInt(r, 1, &o.Kind)
+	getInt(r, 2, &o.Round)
+	o.Signers = r.bytes(3)
+}
+
+func putPing(w *writer, m *message.Ping) {
+	putInt(w, 1, m.SentAt)
+	w.bool(2, m.Answer)
+}
+
+func getPing(r *reader, m *message.Ping) {
+	getInt(r, 1, &m.SentAt)
+	m.Answer = r.bool(2)
+}
+
+func putSilence(w *writer, m *message.Silence) {
+	putInt(w, 1, m.Height)
+	putInt(w, 2, m.Round)
+}
+
+func getSilence(r *reader, m *message.Silence) {
+	getInt(r, 1, &m.Height)
+	getInt(r, 2, &m.Round)
+}
+
 func putVotes(w *writer, m *message.Votes) {
 	putInt(w, 1, m.Step)
 	putAll(w, 2, m.Votes, putVote)

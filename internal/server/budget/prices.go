@@ -51,7 +51,7 @@ func Signatures(claims *chain.Claims, took time.Duration) time.Duration {
 
 // blockCost is what a peer would be charged that led the block and sent all its transactions.
 func blockCost(f chain.Final) time.Duration {
-	const ownVotes, frames = 4, 8
+	const ownVotes, frames = 4, 12
 	records, signers := &f.Block.Records, f.Certificate.Endorsements
 	// Two certificates, and whatever the block records.
 	signatures := ownVotes + 2*len(signers) + len(records.Late) + 2*len(records.Evidence)
@@ -83,6 +83,8 @@ func asks(m message.Message, deciding chain.Height) bool {
 	switch m := m.(type) {
 	case *message.Status:
 		return m.Height < deciding
+	case *message.Ping:
+		return !m.Answer
 	case *message.Sync, *message.Fetch, *message.Want:
 		return true
 	}
@@ -98,6 +100,8 @@ func countTxs(m message.Message) (count int) {
 	case *message.Fetched:
 		return m.Block.Txs.Len()
 	case *message.Proposal:
+		return len(m.Sketch.Parts) + literalTxs(&m.Sketch)
+	case *message.Draft:
 		return len(m.Sketch.Parts) + literalTxs(&m.Sketch)
 	case *message.Decided:
 		return len(m.Sketch.Parts) + literalTxs(&m.Sketch)

@@ -85,7 +85,7 @@ type Engine struct {
 	executing atomic.Bool // a final block is on its way to Commit
 
 	gate    gate
-	recheck *mempool.Job // guarded by the gate
+	recheck recheck
 	saves   *queue[replica.Save]
 	calls   *queue[replica.Effect]
 	screens *queue[*mempool.Job]
@@ -122,7 +122,7 @@ func Start(ctx context.Context, o Options) (*Engine, error) {
 		o.Log = slog.Default()
 	}
 	e := &Engine{
-		home: o.Home, self: o.Home.PubKey(), log: o.Log, links: newLinks(), gate: make(gate, 1), done: make(chan struct{}),
+		home: o.Home, self: o.Home.PubKey(), log: o.Log, links: newLinks(), gate: gate{slot: make(chan struct{}, 1)}, done: make(chan struct{}),
 		saves: newQueue[replica.Save](), calls: newQueue[replica.Effect](), screens: newQueue[*mempool.Job](),
 		serves: newQueue[replica.Serve](), prunes: newQueue[chain.Height](), recorder: metrics.NewRecorder(),
 	}

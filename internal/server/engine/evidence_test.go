@@ -153,8 +153,9 @@ func TestARaisedEvidenceAgeStopsNoPrunedNode(t *testing.T) {
 			})
 			want := archive.App.(*court).heard()
 			require.EqualValues(t, recent, want[0].Height)
+			after := archive.Commit("after") // the app hears of a block before the node shows it
 			for _, n := range nodes {
-				n.Reach(archive.Height())
+				n.Reach(after)
 				require.Equal(t, want, n.App.(*court).heard())
 			}
 			proctest.Stop(nodes...)

@@ -2,7 +2,7 @@ package engine
 
 import (
 	"cmp"
-	"context"
+	"runtime"
 
 	"github.com/renown-bft/renown/internal/consensus/replica"
 	"github.com/renown-bft/renown/internal/server/app"
@@ -85,6 +85,9 @@ func (e *Engine) execute(x replica.Execute) error {
 	if err := e.store.SetReply(x.Before.Height, outcome.Reply, &outcome.Execution); err != nil {
 		return err
 	}
+	if err := e.answerEarly(x, outcome); err != nil {
+		return err
+	}
 	if err := e.syncChain(); err != nil {
 		return err
 	}
@@ -100,14 +103,31 @@ func (e *Engine) execute(x replica.Execute) error {
 	return err
 }
 
+// answerEarly gives receipts while the certificate is synced; see replica.Execute.Promised.
+// Not for another's application, which clients can ask directly before it has committed.
+func (e *Engine) answerEarly(x replica.Execute, outcome app.Outcome) error {
+	if !x.Promised || !e.builtIn || !e.rpc.Awaited() {
+		return nil
+	}
+	// Only a power cut can take the block now, and not the end of this process.
+	if err := e.store.Flush(); err != nil {
+		return err
+	}
+	e.rpc.Final(rpc.Commit{Block: x.Final.Block, Reply: outcome.Reply, After: x.After})
+	runtime.Gosched() // to the clients' goroutines, before this thread waits for the disk
+	return nil
+}
+
+// AwaitReceipts is for a caller in this process that has had a receipt, and is to find its block in Status.
+func (e *Engine) AwaitReceipts() { e.rpc.AwaitReceipts(e.ctx) }
+
 // commit lets no CheckTx in from the application's Commit until what is pending
 // has been checked again.
 func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
-	// A stop waits for this: an application that lives on must not keep a block half done.
-	if err := e.gate.lock(context.WithoutCancel(e.ctx)); err != nil {
+	if err := e.takeGate(); err != nil {
 		return err
 	}
-	defer e.gate.unlock()
+	defer e.passGate()
 	retain, err := e.app.Commit()
 	if err != nil {
 		return err
@@ -126,8 +146,9 @@ func (e *Engine) commit(x replica.Execute, outcome app.Outcome) error {
 		e.pruneBelow(retain)
 	}
 	e.tell(replica.Executed{Execution: outcome.Execution, Failed: failedIn(outcome.Reply)})
-	if job := e.recheck; job != nil {
-		e.recheck = nil
+	// Ours are quick enough to take it whole, on this goroutine.
+	if job := e.recheck.job; job != nil && e.builtIn {
+		e.recheck.job = nil
 		e.wake()
 		return e.screen(job)
 	}

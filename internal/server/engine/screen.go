@@ -56,7 +56,7 @@ func weigh(job *mempool.Job) int64 { return jobBytes + job.Txs.Memory() }
 // execute takes, which runs it before it opens the gate.
 func (e *Engine) queueScreen(job *mempool.Job) {
 	if job.Recheck {
-		e.recheck = job
+		e.recheck.job = job
 		return
 	}
 	e.backlog.add(weigh(job))
@@ -101,18 +101,3 @@ func (e *Engine) screen(job *mempool.Job) error {
 	e.dropped(dropped)
 	return nil
 }
-
-// gate keeps CheckTx apart from a block's Commit and recheck. It is a lock that
-// a client can stop waiting for.
-type gate chan struct{}
-
-func (g gate) lock(ctx context.Context) error {
-	select {
-	case g <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (g gate) unlock() { <-g }

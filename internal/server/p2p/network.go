@@ -150,7 +150,7 @@ func (n *Network) SetPeers(peers []Peer) {
 // peer is not up, its queue is full, or the frame is above the lane's limit.
 func (n *Network) Send(to chain.PubKey, lane Lane, frame []byte) bool {
 	l := n.linkTo(to)
-	return l != nil && l.lanes[lane].queue.add(frame)
+	return l != nil && l.lanes[lane].send(frame)
 }
 
 // Queued returns how many bytes wait to be sent to a peer on a lane.

@@ -64,8 +64,12 @@ func (q *queue) take(spare [][]byte) (frames, notes [][]byte) {
 
 // finish gives back the room of a frame that was taken and written.
 func (q *queue) finish(frame []byte) {
-	q.traffic.framesOut.Add(1)
-	q.traffic.bytesOut.Add(int64(len(frame)))
+	q.traffic.sent(frame)
 	q.count.Add(-1)
 	q.bytes.Add(-int64(len(frame)))
+}
+
+func (c *counters) sent(frame []byte) {
+	c.framesOut.Add(1)
+	c.bytesOut.Add(int64(len(frame)))
 }

@@ -119,6 +119,7 @@ func (x *exchange) answerAll(ctx context.Context) {
 	defer cancel()
 	x.ctx = ctx
 	for calls := x.parser.Calls; len(calls) > 0; {
+		x.AwaitReceipts(ctx)
 		n := 0
 		for n < len(calls) && calls[n].Fault == nil && modeOf(calls[n].Method) != notBroadcast {
 			n++

@@ -65,6 +65,7 @@ type Server struct {
 	format  *comet.Format
 	waiters waiters
 	told    told
+	early   early
 	feed    feed
 	genesis func() genesisDoc
 
@@ -118,6 +119,7 @@ func New(cfg Config) *Server {
 func (s *Server) Committed(c Commit) {
 	s.history.keepState(c.After)
 	s.waiters.committed(&c)
+	defer s.early.close()
 	if s.feed.followed() {
 		s.history.keepNewest(c.Block, c.Reply)
 		s.feed.advance()

@@ -59,6 +59,11 @@ func (ws *waiters) remove(w *waiter) {
 }
 
 func (ws *waiters) committed(c *Commit) {
+	ws.each(c, func(w *waiter, r receipt) { notify(w.committed, r) })
+}
+
+// each visits those who wait for a block's transactions.
+func (ws *waiters) each(c *Commit, visit func(*waiter, receipt)) {
 	if ws.count.Load() == 0 {
 		return
 	}
@@ -66,7 +71,7 @@ func (ws *waiters) committed(c *Commit) {
 	defer ws.mu.Unlock()
 	for i := range c.Block.Txs.Hashes {
 		for _, w := range ws.byTx[c.Block.Txs.Hashes[i]] {
-			notify(w.committed, receipt{c.Block.Header.Height, c.Reply.TxResults[i]})
+			visit(w, receipt{c.Block.Header.Height, c.Reply.TxResults[i]})
 		}
 	}
 }

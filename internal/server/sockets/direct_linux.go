@@ -27,6 +27,12 @@ func Direct(conn net.Conn) net.Conn {
 	}
 	d := &direct{TCPConn: tcp, raw: raw}
 	d.in.try, d.out.try = d.in.read, d.out.write
+	tryOnce := func(fd uintptr) bool {
+		d.out.write(fd)
+		d.out.errno = 0
+		return true
+	}
+	d.once = func(func(uintptr) bool) error { return raw.Write(tryOnce) }
 	return d
 }
 
@@ -34,6 +40,8 @@ type direct struct {
 	*net.TCPConn
 	raw     syscall.RawConn
 	in, out transfer
+	// once stands in for a wait until the socket has room.
+	once func(func(uintptr) bool) error
 }
 
 // transfer is one direction's call in progress. It lasts as long as the
@@ -79,6 +87,12 @@ func (d *direct) Read(b []byte) (int, error) {
 }
 
 func (d *direct) Write(b []byte) (int, error) { return d.run("write", &d.out, d.raw.Write, b) }
+
+// WriteNow implements Prompt.
+func (d *direct) WriteNow(b []byte) int {
+	n, _ := d.run("write", &d.out, d.once, b)
+	return n
+}
 
 func (d *direct) run(op string, t *transfer, await func(func(uintptr) bool) error, b []byte) (int, error) {
 	if len(b) == 0 {

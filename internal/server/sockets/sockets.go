@@ -25,3 +25,9 @@ func (l listener) Accept() (net.Conn, error) {
 	limitUnsent(conn, unsentBytes)
 	return Direct(conn), nil
 }
+
+// Prompt is a connection that can be written without ever waiting.
+type Prompt interface {
+	// WriteNow writes as much as the system takes at once. A later Write reports any error.
+	WriteNow(b []byte) int
+}

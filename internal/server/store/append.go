@@ -118,6 +118,16 @@ func (s *Store) SetReply(h chain.Height, reply *abci.ResponseFinalizeBlock, exec
 // Sync puts on disk all that was appended, with one fdatasync, and shows it to readers.
 func (s *Store) Sync() error { return s.write(func() error { return nil }, s.sync) }
 
+// Flush hands what was appended to the operating system, where it outlasts this process.
+func (s *Store) Flush() error {
+	return s.write(func() error { return nil }, func() error {
+		if s.log.writer == nil {
+			return nil
+		}
+		return s.log.writer.Flush()
+	})
+}
+
 func (s *Store) sync() error {
 	l := &s.log
 	if len(l.staged) == 0 {

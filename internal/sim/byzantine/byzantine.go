@@ -46,6 +46,8 @@ type Member struct {
 	forgery map[chain.Round]*message.Proposal
 	tally   *core.Tally // of the votes for its second blocks
 
+	built *chain.Head
+	draft *message.Draft // held back until its prepare
 	heard []message.Message
 	posts []Post
 
@@ -70,7 +72,7 @@ func (m *Member) Seat(state *standing.State, lineup *protocol.Lineup) {
 	if m.state == nil {
 		m.successor = lineup.Leader(1)
 	}
-	m.state = state
+	m.state, m.built = state, nil
 	m.self, m.lineup, m.blocks, m.tally = self, lineup, nil, core.NewTally(&lineup.Lineup)
 	m.backed, m.forgery = map[backing]bool{}, map[chain.Round]*message.Proposal{}
 }
@@ -86,10 +88,16 @@ func (m *Member) Send(to []chain.MemberID, msg message.Message) []Post {
 	if m.Plan.Does(scenario.Silent) || m.Plan.Does(scenario.DropRelayed) && m.relayed(msg) {
 		return nil
 	}
-	switch msg := msg.(type) {
+	switch msg := m.undraft(msg).(type) {
+	case nil:
+	case *message.Draft:
+		if msg.Parent == nil || m.built != nil {
+			m.noteSuccessor(&m.whole(msg).Sketch.Head)
+		}
+		m.post(msg, to...)
 	case *message.Proposal:
-		if msg.Prepare.Signer == m.self && msg.Prepare.Height == m.state.Height && len(m.Plan.Moves) > 0 {
-			m.successor = m.state.Apply(&msg.Sketch.Head).LineupWith(chain.Updates{}).Leader(0)
+		if msg.Prepare.Signer == m.self {
+			m.noteSuccessor(&msg.Sketch.Head)
 		}
 		m.propose(to, msg)
 	case *message.Timeout:
@@ -98,6 +106,12 @@ func (m *Member) Send(to []chain.MemberID, msg message.Message) []Post {
 		m.post(msg, to...)
 	}
 	return m.play(m.posts)
+}
+
+func (m *Member) noteSuccessor(own *chain.Head) {
+	if own.Header.Height == m.state.Height && len(m.Plan.Moves) > 0 {
+		m.successor = m.state.Apply(own).LineupWith(chain.Updates{}).Leader(0)
+	}
 }
 
 // Ignores reports whether the member keeps a message from its replica. One that

@@ -60,6 +60,7 @@ func init() {
 	defineRounds()
 	defineBlocks()
 	defineWork()
+	definePace()
 }
 
 func defineRounds() {
@@ -273,7 +274,7 @@ func (m *Member) stretch(s *message.Sketch) {
 }
 
 func (m *Member) otherStep(s route.Step) route.Step {
-	return (s + 1 + route.Step(m.Dice.IntN(int(route.FullSync)))) % (route.FullSync + 1)
+	return (s + 1 + route.Step(m.Dice.IntN(int(route.Spread)))) % (route.Spread + 1)
 }
 
 // unknownParts names a batch that nobody has in place of each of the first parts.

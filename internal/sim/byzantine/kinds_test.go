@@ -95,6 +95,9 @@ func samples(t *testing.T) (*Member, map[scenario.MessageKind]message.Message) {
 		&message.Status{Height: 9},
 		&message.Sync{From: 9},
 		&message.Finals{Blocks: finals[2:]},
+		&message.Draft{Sketch: sketch, Timeouts: timeouts},
+		&message.Ping{SentAt: time.Second, Answer: true},
+		&message.Silence{Height: 9},
 	} {
 		require.NoError(t, msg.WellFormed())
 		byKind[KindOf(msg)] = msg

@@ -14,7 +14,7 @@ import (
 // Build chooses the transactions of the member's new block, and tampers with
 // its head in place.
 func (m *Member) Build(b replica.Build) chain.Txs {
-	if m.Plan.Does(scenario.OmitVotes) {
+	if m.built = b.Head; m.Plan.Does(scenario.OmitVotes) {
 		r := &b.Head.Records
 		r.Late = slices.DeleteFunc(r.Late, func(v chain.Vote) bool { return m.Victim(v.Signer) })
 		for i := 0; r.Parent != nil && i < len(r.Parent.Endorsements); {
@@ -34,6 +34,36 @@ func (m *Member) Build(b replica.Build) chain.Txs {
 		return chain.Txs{}
 	}
 	return b.Txs
+}
+
+// undraft has a member whose behaviours bend its proposals send each whole, and no draft of it.
+func (m *Member) undraft(msg message.Message) message.Message {
+	if !slices.ContainsFunc([]scenario.Behaviour{scenario.NeverPropose, scenario.Invalid, scenario.Equivocate, scenario.Slow}, m.Plan.Does) {
+		return msg
+	}
+	switch msg := msg.(type) {
+	case *message.Draft:
+		if msg.Parent != nil && m.built == nil {
+			return msg // it began to misbehave after it had built this
+		}
+		m.draft = m.whole(msg)
+		return nil
+	case *message.Votes:
+		if d, v := m.draft, msg.Votes[0]; d != nil && v.Kind == chain.Prepare && v.Block == d.Sketch.Header.Hash() && v.Round == (chain.Entry{Timeouts: d.Timeouts}).Round() {
+			m.draft = nil
+			return d.Signed(msg.Step, v)
+		}
+	}
+	return msg
+}
+
+// whole puts back the certificate that the member's own draft outlines.
+func (m *Member) whole(d *message.Draft) *message.Draft {
+	whole := *d
+	if d.Parent != nil {
+		whole.Parent, whole.Sketch.Records.Parent = nil, m.built.Records.Parent
+	}
+	return &whole
 }
 
 func (m *Member) propose(to []chain.MemberID, p *message.Proposal) {

@@ -131,6 +131,8 @@ func (r *review) machines() {
 	within(r, "costs.sign", c.Sign, 0, time.Second)
 	within(r, "costs.verify", c.Verify, 0, time.Second)
 	within(r, "costs.tx", c.Tx, 0, time.Second)
+	within(r, "costs.build", c.Build, 0, time.Minute)
+	within(r, "costs.check", c.Check, 0, time.Minute)
 	within(r, "costs.sync", c.Sync, time.Microsecond, time.Minute)
 	within(r, "costs.disk_rate", c.DiskRate, 1<<10, 1<<40)
 	within(r, "load.clients", l.Clients, 1, 10_000)
@@ -219,7 +221,11 @@ func (r *review) move(at string, m *Move) {
 	}
 	within(r, at+"way", m.Way, 0, 1_000_000)
 	if m.Do.Timed() {
-		within(r, at+"by", m.By, time.Millisecond, time.Hour)
+		least := time.Millisecond
+		if m.Do == Hold {
+			least = time.Microsecond
+		}
+		within(r, at+"by", m.By, least, time.Hour)
 	} else {
 		r.require(m.By == 0, at+"by", "%s takes no time; by is for %s, %s and %s", m.Do, Hold, Repeat, Volunteer)
 	}

@@ -3,8 +3,8 @@ package scenario
 // Exchanges groups the kinds of message that lead to one another.
 func Exchanges() [][]MessageKind {
 	return [][]MessageKind{
-		{"proposal", "votes", "certified", "decided"},
-		{"proposal", "timeout", "advance"},
+		{"draft", "proposal", "votes", "certified", "decided"},
+		{"draft", "proposal", "ping", "silence", "timeout", "advance"},
 		{"certified", "fetch", "filling", "fetched"},
 		{"status", "sync", "finals"},
 		{"batch", "offer", "want"},

@@ -27,7 +27,7 @@ type MessageKind string
 func MessageKinds() []MessageKind {
 	return []MessageKind{
 		"proposal", "votes", "certified", "timeout", "advance", "gossip", "note", "batch", "offer", "want",
-		"decided", "fetch", "filling", "fetched", "status", "sync", "finals",
+		"decided", "fetch", "filling", "fetched", "status", "sync", "finals", "draft", "ping", "silence",
 		"snapshot-ask-offers", "snapshot-ask-headers", "snapshot-ask-heads", "snapshot-ask-state",
 		"snapshot-ask-block", "snapshot-ask-digest", "snapshot-ask-past", "snapshot-ask-chunk",
 		"snapshot-offers", "snapshot-headers", "snapshot-heads", "snapshot-state",

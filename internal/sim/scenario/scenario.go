@@ -106,7 +106,10 @@ type Costs struct {
 	Sign    time.Duration `toml:"sign"`
 	Verify  time.Duration `toml:"verify"`
 	// Tx is for each time that the application handles a transaction.
-	Tx       time.Duration `toml:"tx"`
+	Tx time.Duration `toml:"tx"`
+	// Build and Check are added when it makes, or judges, a block that has any.
+	Build    time.Duration `toml:"build"`
+	Check    time.Duration `toml:"check"`
 	Sync     time.Duration `toml:"sync"`
 	DiskRate textfile.Size `toml:"disk_rate"`
 }

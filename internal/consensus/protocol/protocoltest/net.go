@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
@@ -164,6 +165,11 @@ func (n *Net) sign(lineup *protocol.Lineup) {
 			spare -= lineup.Voters.Weight(id)
 		}
 	}
+	slow := n.Habits[h.Leader] == Slow
+	if lineup.Paced && h.Round > 0 {
+		// The turn of one that answers no ping is cut short.
+		slow = !slices.ContainsFunc(lineup.Leaders[:h.Round], func(id chain.MemberID) bool { return n.Habits[id] == Dead })
+	}
 	n.certificate, n.late = &chain.Certificate{Kind: chain.Commit, Height: h.Height, Round: h.Round, Block: hash}, nil
 	for i := range n.State.Members {
 		id := chain.MemberID(i)
@@ -174,7 +180,7 @@ func (n *Net) sign(lineup *protocol.Lineup) {
 		case habit == Hidden && weight <= spare:
 			spare -= weight
 		case weight > 0:
-			n.certificate.Endorsements = append(n.certificate.Endorsements, chain.Endorsement{Signer: id, Slow: n.Habits[h.Leader] == Slow})
+			n.certificate.Endorsements = append(n.certificate.Endorsements, chain.Endorsement{Signer: id, Slow: slow})
 		case a.Asked() && late.Height > a.Answered:
 			n.late = append(n.late, late)
 		}

@@ -28,29 +28,36 @@ type record struct {
 	// or has not been heard since its last offence; otherwise 0.
 	silentFrom chain.Height
 	missing    bool
-	slowness   int
+	slowness   int // under rules 1
 	strikes    int
 	offence    offence
 	offendedAt chain.Height
 	// probation is what it has left to serve, and forgiveness how long it must
 	// then stay in good standing to lose a strike.
 	probation, forgiveness protocol.Wait
+	// failedAt is the last block to show that it failed a turn, offence or not, and
+	// report its word on the others. Both come with rules 2.
+	failedAt chain.Height
+	report   report
 }
 
 func (m *record) silent() bool { return m.silentFrom > 0 }
 
 func (m *record) good() bool { return !m.silent() && m.probation.Over() }
 
-// judge moves a record on by one block, and reports whether it earned a strike.
-// A slow turn is the leader's own fault only if blameSlow.
-func (r *rules) judge(m *record, c protocol.Conduct, h chain.Height, took time.Duration, blameSlow bool) bool {
-	r.serve(m, took)
-	found := r.offenceIn(m, c, blameSlow)
+// blameless reports whether nothing is held against the member, but perhaps that it
+// has not been heard since a turn that it failed.
+func (m *record) blameless() bool {
+	return m.probation.Over() && (!m.silent() || !m.missing && m.silentFrom > m.offendedAt && m.failedAt > 0)
+}
+
+// judge moves a record on by one block.
+func (r *rules) judge(m *record, c protocol.Conduct, found offence, h chain.Height) {
 	if found != noOffence {
 		r.strike(m, found, h)
 	}
 	m.missing, m.silentFrom = c.Missing, 0
-	if c.Missing || c.Answered < m.offendedAt {
+	if c.Missing || c.Answered < max(m.offendedAt, m.failedAt) {
 		m.silentFrom = c.Answered + 1
 	}
 
@@ -60,11 +67,10 @@ func (r *rules) judge(m *record, c protocol.Conduct, h chain.Height, took time.D
 		change = -credit.Max
 	case found != noOffence || c.Missing:
 		change = -r.lapse
-	case m.good() && c.Act != protocol.NotAsked:
+	case m.blameless() && c.Act != protocol.NotAsked:
 		change = 2 * credit.Unit(r.k)
 	}
 	m.score = m.score.After(r.k, change)
-	return found != noOffence
 }
 
 func (r *rules) serve(m *record, took time.Duration) {
@@ -77,21 +83,22 @@ func (r *rules) serve(m *record, took time.Duration) {
 	}
 }
 
-func (r *rules) offenceIn(m *record, c protocol.Conduct, blameSlow bool) offence {
-	if c.Dawdled && blameSlow {
-		m.slowness += r.slowCost
+// offenceIn holds a failed turn against its leader only if the voters of the round that
+// succeeded signed that it had time enough. Their certificate comes one block later.
+func offenceIn(m *record, c protocol.Conduct, h chain.Height, hadTime bool) offence {
+	failedBefore := m.failedAt > 0 && m.failedAt == h-1
+	if c.Act == protocol.FailedToLead {
+		m.failedAt = h
+	} else if c.Overran {
+		m.failedAt = h - 1
 	}
 	switch {
 	case c.Act == protocol.Faulty:
 		return provenFault
-	case c.Act == protocol.FailedToLead:
+	case hadTime && failedBefore:
 		return failedTurn
-	case c.Overran:
+	case hadTime && c.Overran:
 		return overranTurn
-	case m.slowness >= r.slowLimit:
-		return slowTurns
-	case c.Act == protocol.Led:
-		m.slowness = max(m.slowness-1, 0)
 	}
 	return noOffence
 }

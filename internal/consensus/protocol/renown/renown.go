@@ -2,9 +2,10 @@
 // so no score can touch safety; scores decide only who leads.
 //
 // Members in good standing lead in turn, in proportion to power (turns.go). A
-// member that is missing, or on probation for a failed turn, repeated slow
-// turns or a proven fault (record.go), is barred from leading, though never
-// more than f weight at once. The score is BW-PBFT's waning credit, and the
+// member that is missing, or on probation for a failed turn or a proven fault
+// (record.go), is barred from leading. One that the others have timed as slow
+// (timekeeper.go, report.go) is passed over without blame. Never more than f
+// weight is left out at once. The score is BW-PBFT's waning credit, and the
 // doubling probation is CRHCM's.
 package renown
 
@@ -28,8 +29,8 @@ func Definition() *protocol.Definition {
 			{Name: "max_doublings", Default: 10, Min: 0, Max: 15, Doc: "how often repeats can double a probation"},
 			{Name: "forgive_blocks", Default: 1000, Min: 1, Max: 1_000_000_000, Doc: "blocks in good standing that undo one strike"},
 			{Name: "forgive_ms", Default: 600_000, Min: 1, Max: 365 * day, Doc: "block time in good standing that undoes one strike"},
-			{Name: "slow_turns", Default: 3, Min: 2, Max: 1000, Doc: "slow turns in a row that count as a failed one"},
-			{Name: "slow_forgive_turns", Default: 4, Min: 1, Max: 1000, Doc: "prompt turns that undo a slow one"},
+			{Name: "slow_turns", Default: 3, Min: 2, Max: 1000, Doc: "under rules 1, slow turns in a row that count as a failed one"},
+			{Name: "slow_forgive_turns", Default: 4, Min: 1, Max: 1000, Doc: "under rules 1, prompt turns that undo a slow one"},
 			{Name: "wane_k", Default: 35, Min: 1, Max: 49, Doc: "scores from k to 100-k return to 50 in one block"},
 			{Name: "lapse_penalty", Default: 6, Min: 0, Max: 100, Doc: "score lost for a failed turn or a block spent missing"},
 		},

@@ -69,14 +69,19 @@ func (n net) run(blocks int) []int {
 	return made
 }
 
-// lapse lets a member take one turn with the habit.
+// lapse lets a member take one turn with the habit, and the chain judge it.
 func (n net) lapse(id chain.MemberID, habit protocoltest.Habit) {
 	for n.Lineup().Leader(0) != id {
 		n.run(1)
 	}
 	n.Habits[id] = habit
 	n.run(1)
-	delete(n.Habits, id)
+	if habit != protocoltest.Dead {
+		delete(n.Habits, id)
+	}
+	if habit == protocoltest.Mute {
+		n.run(1)
+	}
 }
 
 // served runs until the member is no longer barred, and counts the blocks.
@@ -195,7 +200,6 @@ func TestAProvenFaultBarsForTheCap(t *testing.T) {
 func TestTheDeadStayBarredWhateverTheLivingDo(t *testing.T) {
 	n := start(t, 0, equal(4)...)
 	n.lapse(0, protocoltest.Dead)
-	n.Habits[0] = protocoltest.Dead
 	for range 5 {
 		n.lapse(1, protocoltest.Mute)
 		n.step(protocoltest.Block{Faulty: []chain.MemberID{2}})
@@ -221,45 +225,6 @@ func TestMembersWhoseVotesWereHiddenReturn(t *testing.T) {
 	if got := n.barred(); len(got) > 0 {
 		t.Errorf("%v are still barred", got)
 	}
-}
-
-func TestSlowLeaders(t *testing.T) {
-	t.Run("one that is always slow loses its turns", func(t *testing.T) {
-		n := start(t, 0, equal(4)...)
-		n.Habits[1] = protocoltest.Slow
-		if made := n.run(4000); made[1] > 25 {
-			t.Errorf("the turns went %v", made)
-		}
-	})
-	t.Run("so does one that is slow every other turn", func(t *testing.T) {
-		n := start(t, 0, equal(4)...)
-		for range 4 {
-			n.lapse(1, protocoltest.Slow)
-			n.lapse(1, protocoltest.Honest)
-		}
-		if got := n.state().records[1].offence; got != slowTurns {
-			t.Errorf("its offence is %d", got)
-		}
-	})
-	t.Run("a slow turn now and then costs nothing", func(t *testing.T) {
-		n := start(t, 0, equal(4)...)
-		for range 20 {
-			n.lapse(1, protocoltest.Slow)
-			n.run(20)
-		}
-		if got := n.state().records[1].offence; got != noOffence {
-			t.Errorf("its offence is %d", got)
-		}
-	})
-	t.Run("a network that is always slow bars nobody", func(t *testing.T) {
-		n := start(t, 0, equal(4)...)
-		for id := range chain.MemberID(4) {
-			n.Habits[id] = protocoltest.Slow
-		}
-		if made := n.run(400); !slices.Equal(made, []int{100, 100, 100, 100}) {
-			t.Errorf("the turns went %v", made)
-		}
-	})
 }
 
 func TestABadNetworkLeavesNoLongProbation(t *testing.T) {
@@ -293,17 +258,20 @@ func TestStandingSaysWhy(t *testing.T) {
 		}
 	}
 	first, second := n.Lineup().Leader(0), n.Lineup().Leader(1)
-	n.Habits[first] = protocoltest.Dead
+	n.Habits[first] = protocoltest.Mute
 	n.run(1)
 	want(second, "voter", "It is in good standing and leads in turn.")
-	want(first, "on probation", "It failed its turn to lead at block 1, so it votes but gets no turn for another 8 blocks and 4s of block time.")
-	n.run(20)
-	want(first, "missing", "It has answered no block from 1 on, so it gets no turn until it does.")
+	want(first, "passed over", "Its turn at block 1 made no block, so it gets no other until it is heard from.")
+	n.Habits[first] = protocoltest.Dead
+	n.run(1)
+	want(first, "on probation", "It was found to have failed its turn to lead at block 2, so it votes but gets no turn for another 8 blocks and 4s of block time.")
+	n.run(19)
+	want(first, "missing", "It has answered no block from 2 on, so it gets no turn until it does.")
 	n.step(protocoltest.Block{Faulty: []chain.MemberID{second}})
 	want(second, "on probation", "It was proven faulty at block 22, but keeps its turns because less than a third of the power may be barred at once.")
 	clear(n.Habits)
 	n.run(50)
-	want(first, "voter", "It leads in turn again after it failed its turn to lead at block 1.")
+	want(first, "voter", "It leads in turn again after it was found to have failed its turn to lead at block 2.")
 }
 
 func TestKnownOffendersNeverFailTwoRoundsOfOneHeight(t *testing.T) {

@@ -18,13 +18,14 @@ type state struct {
 	at      protocol.Position
 	records []record // by MemberID
 	clock   time.Duration
-	// lastSlow says that the last proposal to be judged was slow.
+	// lastSlow says that more than f weight marked the last certificate as slow.
 	lastSlow bool
 
 	// These follow from the rest. The first inTurn leaders are not barred.
 	voters  chain.Voters
 	leaders []chain.MemberID
 	inTurn  int
+	slow    []complaint
 }
 
 func (r *rules) Start(at protocol.Position) (protocol.State, error) {
@@ -35,6 +36,7 @@ func (r *rules) Start(at protocol.Position) (protocol.State, error) {
 func newcomer(chain.MemberID) record { return record{score: credit.Start} }
 
 func (s *state) settle() *state {
+	s.slow = s.findSlow()
 	barred := s.bar()
 	s.leaders = s.order(barred)
 	s.inTurn = len(s.leaders) - len(barred)
@@ -42,7 +44,14 @@ func (s *state) settle() *state {
 }
 
 func (s *state) Lineup() protocol.Lineup {
-	return protocol.Lineup{Lineup: core.Lineup{Voters: s.voters, Leaders: s.leaders, Fast: true}, Route: route.Star{}}
+	l := protocol.Lineup{Lineup: core.Lineup{Voters: s.voters, Leaders: s.leaders, Fast: true}, Route: route.Star{}}
+	if s.at.Rules >= chain.Rules2 {
+		l.Route, l.Paced = route.Either{}, true
+	}
+	for _, c := range s.slow {
+		l.PassedOver = append(l.PassedOver, c.leader)
+	}
+	return l
 }
 
 func (s *state) Next(o *protocol.Outcome) protocol.State {
@@ -54,10 +63,19 @@ func (s *state) Next(o *protocol.Outcome) protocol.State {
 	boundPriorities(next.records, next.voters.Total())
 	struck := false
 	for id, c := range o.Conduct {
-		// A slow proposal that follows another says more of the network than of its leader.
-		if s.rules.judge(&next.records[id], c, o.Header.Height, o.Clock-s.clock, !s.lastSlow) {
-			struck = true
+		m := &next.records[id]
+		s.rules.serve(m, o.Clock-s.clock)
+		var found offence
+		if o.Rules == chain.Rules1 {
+			found = s.rules.offenceUnderRules1(m, c, s.lastSlow)
+		} else {
+			found = offenceIn(m, c, o.Header.Height, next.lastSlow)
 		}
+		s.rules.judge(m, c, found, o.Header.Height)
+		struck = struck || found != noOffence
+	}
+	for i := range o.Statements {
+		next.records[o.Statements[i].Signer].report, _ = readReport(&o.Statements[i], s.at.Members) // Admit has read it
 	}
 	if struck {
 		excuse(next.records, next.voters)
@@ -82,6 +100,10 @@ func (s *state) Encode(w *canon.Writer) {
 			m.probation.Encode(w)
 			m.forgiveness.Encode(w)
 		}
+		if s.at.Rules >= chain.Rules2 {
+			canon.Put(w, m.failedAt)
+			m.report.encode(w)
+		}
 	}
 }
 
@@ -99,6 +121,9 @@ func (r *rules) Decode(in *canon.Reader, at protocol.Position) protocol.State {
 		if m.offence != noOffence {
 			m.offendedAt, m.strikes = canon.Get[chain.Height](in), canon.Get[int](in)
 			m.probation, m.forgiveness = protocol.DecodeWait(in), protocol.DecodeWait(in)
+		}
+		if at.Rules >= chain.Rules2 {
+			m.failedAt, m.report = canon.Get[chain.Height](in), decodeReport(in, at.Members)
 		}
 		if !m.score.Valid() || m.offence < noOffence || m.offence > provenFault || m.strikes < 0 || m.strikes > r.maxStrikes {
 			in.Fail(fmt.Errorf("the record of member %d is out of range", id))

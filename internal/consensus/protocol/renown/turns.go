@@ -7,8 +7,8 @@ import (
 	"github.com/renown-bft/renown/internal/consensus/chain"
 )
 
-// bar chooses who gets no turn, the worst last: of those not in good standing,
-// as many as fit in f weight. Leaders can hide votes and so frame honest
+// bar chooses who gets no turn, the worst last: of those not in good standing and then
+// of the slow, as many as fit in f weight. Leaders can hide votes and so frame honest
 // members, but the cap leaves honest weight the majority of the turns.
 func (s *state) bar() []chain.MemberID {
 	var out []chain.MemberID
@@ -18,6 +18,11 @@ func (s *state) bar() []chain.MemberID {
 		}
 	}
 	slices.SortFunc(out, s.worseFirst)
+	for _, c := range s.slow {
+		if s.records[c.leader].good() {
+			out = append(out, c.leader)
+		}
+	}
 	barred, room := out[:0], s.voters.Tolerated()
 	for _, id := range out {
 		if w := s.voters.Weight(id); w <= room {

@@ -44,6 +44,9 @@ type Message struct {
 	//	*Message_Status
 	//	*Message_Sync
 	//	*Message_Finals
+	//	*Message_Draft
+	//	*Message_Ping
+	//	*Message_Silence
 	Body          isMessage_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -239,6 +242,33 @@ func (x *Message) GetFinals() *Finals {
 	return nil
 }
 
+func (x *Message) GetDraft() *Draft {
+	if x != nil {
+		if x, ok := x.Body.(*Message_Draft); ok {
+			return x.Draft
+		}
+	}
+	return nil
+}
+
+func (x *Message) GetPing() *Ping {
+	if x != nil {
+		if x, ok := x.Body.(*Message_Ping); ok {
+			return x.Ping
+		}
+	}
+	return nil
+}
+
+func (x *Message) GetSilence() *Silence {
+	if x != nil {
+		if x, ok := x.Body.(*Message_Silence); ok {
+			return x.Silence
+		}
+	}
+	return nil
+}
+
 type isMessage_Body interface {
 	isMessage_Body()
 }
@@ -311,6 +341,19 @@ type Message_Finals struct {
 	Finals *Finals `protobuf:"bytes,17,opt,name=finals,proto3,oneof"`
 }
 
+type Message_Draft struct {
+	// These are sent only under rules 2.
+	Draft *Draft `protobuf:"bytes,18,opt,name=draft,proto3,oneof"`
+}
+
+type Message_Ping struct {
+	Ping *Ping `protobuf:"bytes,19,opt,name=ping,proto3,oneof"`
+}
+
+type Message_Silence struct {
+	Silence *Silence `protobuf:"bytes,20,opt,name=silence,proto3,oneof"`
+}
+
 func (*Message_Proposal) isMessage_Body() {}
 
 func (*Message_Votes) isMessage_Body() {}
@@ -344,6 +387,12 @@ func (*Message_Status) isMessage_Body() {}
 func (*Message_Sync) isMessage_Body() {}
 
 func (*Message_Finals) isMessage_Body() {}
+
+func (*Message_Draft) isMessage_Body() {}
+
+func (*Message_Ping) isMessage_Body() {}
+
+func (*Message_Silence) isMessage_Body() {}
 
 type Span struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -577,6 +626,230 @@ func (x *Proposal) GetTimeouts() *Timeouts {
 	return nil
 }
 
+type Draft struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Sketch        *Sketch                `protobuf:"bytes,1,opt,name=sketch,proto3" json:"sketch,omitempty"`
+	Timeouts      *Timeouts              `protobuf:"bytes,2,opt,name=timeouts,proto3" json:"timeouts,omitempty"`
+	Parent        *Outline               `protobuf:"bytes,3,opt,name=parent,proto3" json:"parent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Draft) Reset() {
+	*x = Draft{}
+	mi := &file_message_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Draft) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Draft) ProtoMessage() {}
+
+func (x *Draft) ProtoReflect() protoreflect.Message {
+	mi := &file_message_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Draft.ProtoReflect.Descriptor instead.
+func (*Draft) Descriptor() ([]byte, []int) {
+	return file_message_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Draft) GetSketch() *Sketch {
+	if x != nil {
+		return x.Sketch
+	}
+	return nil
+}
+
+func (x *Draft) GetTimeouts() *Timeouts {
+	if x != nil {
+		return x.Timeouts
+	}
+	return nil
+}
+
+func (x *Draft) GetParent() *Outline {
+	if x != nil {
+		return x.Parent
+	}
+	return nil
+}
+
+type Outline struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Kind          int32                  `protobuf:"varint,1,opt,name=kind,proto3" json:"kind,omitempty"`
+	Round         int32                  `protobuf:"varint,2,opt,name=round,proto3" json:"round,omitempty"`
+	Signers       []byte                 `protobuf:"bytes,3,opt,name=signers,proto3" json:"signers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outline) Reset() {
+	*x = Outline{}
+	mi := &file_message_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outline) ProtoMessage() {}
+
+func (x *Outline) ProtoReflect() protoreflect.Message {
+	mi := &file_message_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outline.ProtoReflect.Descriptor instead.
+func (*Outline) Descriptor() ([]byte, []int) {
+	return file_message_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Outline) GetKind() int32 {
+	if x != nil {
+		return x.Kind
+	}
+	return 0
+}
+
+func (x *Outline) GetRound() int32 {
+	if x != nil {
+		return x.Round
+	}
+	return 0
+}
+
+func (x *Outline) GetSigners() []byte {
+	if x != nil {
+		return x.Signers
+	}
+	return nil
+}
+
+type Ping struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	SentAt        int64                  `protobuf:"varint,1,opt,name=sent_at,json=sentAt,proto3" json:"sent_at,omitempty"`
+	Answer        bool                   `protobuf:"varint,2,opt,name=answer,proto3" json:"answer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ping) Reset() {
+	*x = Ping{}
+	mi := &file_message_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ping) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ping) ProtoMessage() {}
+
+func (x *Ping) ProtoReflect() protoreflect.Message {
+	mi := &file_message_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ping.ProtoReflect.Descriptor instead.
+func (*Ping) Descriptor() ([]byte, []int) {
+	return file_message_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Ping) GetSentAt() int64 {
+	if x != nil {
+		return x.SentAt
+	}
+	return 0
+}
+
+func (x *Ping) GetAnswer() bool {
+	if x != nil {
+		return x.Answer
+	}
+	return false
+}
+
+type Silence struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Height        int64                  `protobuf:"varint,1,opt,name=height,proto3" json:"height,omitempty"`
+	Round         int32                  `protobuf:"varint,2,opt,name=round,proto3" json:"round,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Silence) Reset() {
+	*x = Silence{}
+	mi := &file_message_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Silence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Silence) ProtoMessage() {}
+
+func (x *Silence) ProtoReflect() protoreflect.Message {
+	mi := &file_message_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Silence.ProtoReflect.Descriptor instead.
+func (*Silence) Descriptor() ([]byte, []int) {
+	return file_message_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Silence) GetHeight() int64 {
+	if x != nil {
+		return x.Height
+	}
+	return 0
+}
+
+func (x *Silence) GetRound() int32 {
+	if x != nil {
+		return x.Round
+	}
+	return 0
+}
+
 type Votes struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Step          int32                  `protobuf:"varint,1,opt,name=step,proto3" json:"step,omitempty"`
@@ -587,7 +860,7 @@ type Votes struct {
 
 func (x *Votes) Reset() {
 	*x = Votes{}
-	mi := &file_message_proto_msgTypes[5]
+	mi := &file_message_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -599,7 +872,7 @@ func (x *Votes) String() string {
 func (*Votes) ProtoMessage() {}
 
 func (x *Votes) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[5]
+	mi := &file_message_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -612,7 +885,7 @@ func (x *Votes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Votes.ProtoReflect.Descriptor instead.
 func (*Votes) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{5}
+	return file_message_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Votes) GetStep() int32 {
@@ -639,7 +912,7 @@ type Certified struct {
 
 func (x *Certified) Reset() {
 	*x = Certified{}
-	mi := &file_message_proto_msgTypes[6]
+	mi := &file_message_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -651,7 +924,7 @@ func (x *Certified) String() string {
 func (*Certified) ProtoMessage() {}
 
 func (x *Certified) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[6]
+	mi := &file_message_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -664,7 +937,7 @@ func (x *Certified) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Certified.ProtoReflect.Descriptor instead.
 func (*Certified) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{6}
+	return file_message_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Certified) GetStep() int32 {
@@ -692,7 +965,7 @@ type Timeout struct {
 
 func (x *Timeout) Reset() {
 	*x = Timeout{}
-	mi := &file_message_proto_msgTypes[7]
+	mi := &file_message_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -704,7 +977,7 @@ func (x *Timeout) String() string {
 func (*Timeout) ProtoMessage() {}
 
 func (x *Timeout) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[7]
+	mi := &file_message_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -717,7 +990,7 @@ func (x *Timeout) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Timeout.ProtoReflect.Descriptor instead.
 func (*Timeout) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{7}
+	return file_message_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Timeout) GetVote() *Vote {
@@ -751,7 +1024,7 @@ type Advance struct {
 
 func (x *Advance) Reset() {
 	*x = Advance{}
-	mi := &file_message_proto_msgTypes[8]
+	mi := &file_message_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -763,7 +1036,7 @@ func (x *Advance) String() string {
 func (*Advance) ProtoMessage() {}
 
 func (x *Advance) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[8]
+	mi := &file_message_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -776,7 +1049,7 @@ func (x *Advance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Advance.ProtoReflect.Descriptor instead.
 func (*Advance) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{8}
+	return file_message_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Advance) GetHeight() int64 {
@@ -804,7 +1077,7 @@ type Stream struct {
 
 func (x *Stream) Reset() {
 	*x = Stream{}
-	mi := &file_message_proto_msgTypes[9]
+	mi := &file_message_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +1089,7 @@ func (x *Stream) String() string {
 func (*Stream) ProtoMessage() {}
 
 func (x *Stream) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[9]
+	mi := &file_message_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +1102,7 @@ func (x *Stream) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stream.ProtoReflect.Descriptor instead.
 func (*Stream) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{9}
+	return file_message_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Stream) GetRun() int64 {
@@ -864,7 +1137,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_message_proto_msgTypes[10]
+	mi := &file_message_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -876,7 +1149,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[10]
+	mi := &file_message_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -889,7 +1162,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{10}
+	return file_message_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Batch) GetStream() *Stream {
@@ -923,7 +1196,7 @@ type Want struct {
 
 func (x *Want) Reset() {
 	*x = Want{}
-	mi := &file_message_proto_msgTypes[11]
+	mi := &file_message_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1208,7 @@ func (x *Want) String() string {
 func (*Want) ProtoMessage() {}
 
 func (x *Want) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[11]
+	mi := &file_message_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1221,7 @@ func (x *Want) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Want.ProtoReflect.Descriptor instead.
 func (*Want) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{11}
+	return file_message_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Want) GetRun() int64 {
@@ -975,7 +1248,7 @@ type Decided struct {
 
 func (x *Decided) Reset() {
 	*x = Decided{}
-	mi := &file_message_proto_msgTypes[12]
+	mi := &file_message_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -987,7 +1260,7 @@ func (x *Decided) String() string {
 func (*Decided) ProtoMessage() {}
 
 func (x *Decided) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[12]
+	mi := &file_message_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1000,7 +1273,7 @@ func (x *Decided) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decided.ProtoReflect.Descriptor instead.
 func (*Decided) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{12}
+	return file_message_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Decided) GetSketch() *Sketch {
@@ -1028,7 +1301,7 @@ type Fetch struct {
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_message_proto_msgTypes[13]
+	mi := &file_message_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1040,7 +1313,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[13]
+	mi := &file_message_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1053,7 +1326,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{13}
+	return file_message_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Fetch) GetHeight() int64 {
@@ -1088,7 +1361,7 @@ type Filling struct {
 
 func (x *Filling) Reset() {
 	*x = Filling{}
-	mi := &file_message_proto_msgTypes[14]
+	mi := &file_message_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1100,7 +1373,7 @@ func (x *Filling) String() string {
 func (*Filling) ProtoMessage() {}
 
 func (x *Filling) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[14]
+	mi := &file_message_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1113,7 +1386,7 @@ func (x *Filling) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Filling.ProtoReflect.Descriptor instead.
 func (*Filling) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{14}
+	return file_message_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Filling) GetHeight() int64 {
@@ -1147,7 +1420,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_message_proto_msgTypes[15]
+	mi := &file_message_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1159,7 +1432,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[15]
+	mi := &file_message_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1172,7 +1445,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{15}
+	return file_message_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Status) GetHeight() int64 {
@@ -1198,7 +1471,7 @@ type Sync struct {
 
 func (x *Sync) Reset() {
 	*x = Sync{}
-	mi := &file_message_proto_msgTypes[16]
+	mi := &file_message_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1210,7 +1483,7 @@ func (x *Sync) String() string {
 func (*Sync) ProtoMessage() {}
 
 func (x *Sync) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[16]
+	mi := &file_message_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1223,7 +1496,7 @@ func (x *Sync) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sync.ProtoReflect.Descriptor instead.
 func (*Sync) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{16}
+	return file_message_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Sync) GetFrom() int64 {
@@ -1242,7 +1515,7 @@ type Finals struct {
 
 func (x *Finals) Reset() {
 	*x = Finals{}
-	mi := &file_message_proto_msgTypes[17]
+	mi := &file_message_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1254,7 +1527,7 @@ func (x *Finals) String() string {
 func (*Finals) ProtoMessage() {}
 
 func (x *Finals) ProtoReflect() protoreflect.Message {
-	mi := &file_message_proto_msgTypes[17]
+	mi := &file_message_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1267,7 +1540,7 @@ func (x *Finals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Finals.ProtoReflect.Descriptor instead.
 func (*Finals) Descriptor() ([]byte, []int) {
-	return file_message_proto_rawDescGZIP(), []int{17}
+	return file_message_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Finals) GetBlocks() []*Final {
@@ -1281,7 +1554,7 @@ var File_message_proto protoreflect.FileDescriptor
 
 const file_message_proto_rawDesc = "" +
 	"\n" +
-	"\rmessage.proto\x12\vrenown.wire\x1a\vchain.proto\"\xb0\x06\n" +
+	"\rmessage.proto\x12\vrenown.wire\x1a\vchain.proto\"\xb7\a\n" +
 	"\aMessage\x123\n" +
 	"\bproposal\x18\x01 \x01(\v2\x15.renown.wire.ProposalH\x00R\bproposal\x12*\n" +
 	"\x05votes\x18\x02 \x01(\v2\x12.renown.wire.VotesH\x00R\x05votes\x126\n" +
@@ -1300,7 +1573,10 @@ const file_message_proto_rawDesc = "" +
 	"\afetched\x18\x0e \x01(\v2\x12.renown.wire.BlockH\x00R\afetched\x12-\n" +
 	"\x06status\x18\x0f \x01(\v2\x13.renown.wire.StatusH\x00R\x06status\x12'\n" +
 	"\x04sync\x18\x10 \x01(\v2\x11.renown.wire.SyncH\x00R\x04sync\x12-\n" +
-	"\x06finals\x18\x11 \x01(\v2\x13.renown.wire.FinalsH\x00R\x06finalsB\x06\n" +
+	"\x06finals\x18\x11 \x01(\v2\x13.renown.wire.FinalsH\x00R\x06finals\x12*\n" +
+	"\x05draft\x18\x12 \x01(\v2\x12.renown.wire.DraftH\x00R\x05draft\x12'\n" +
+	"\x04ping\x18\x13 \x01(\v2\x11.renown.wire.PingH\x00R\x04ping\x120\n" +
+	"\asilence\x18\x14 \x01(\v2\x14.renown.wire.SilenceH\x00R\asilenceB\x06\n" +
 	"\x04body\"*\n" +
 	"\x04Span\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x03R\x04from\x12\x0e\n" +
@@ -1316,7 +1592,21 @@ const file_message_proto_rawDesc = "" +
 	"\x04step\x18\x01 \x01(\x05R\x04step\x12+\n" +
 	"\x06sketch\x18\x02 \x01(\v2\x13.renown.wire.SketchR\x06sketch\x12+\n" +
 	"\aprepare\x18\x03 \x01(\v2\x11.renown.wire.VoteR\aprepare\x121\n" +
-	"\btimeouts\x18\x04 \x01(\v2\x15.renown.wire.TimeoutsR\btimeouts\"D\n" +
+	"\btimeouts\x18\x04 \x01(\v2\x15.renown.wire.TimeoutsR\btimeouts\"\x95\x01\n" +
+	"\x05Draft\x12+\n" +
+	"\x06sketch\x18\x01 \x01(\v2\x13.renown.wire.SketchR\x06sketch\x121\n" +
+	"\btimeouts\x18\x02 \x01(\v2\x15.renown.wire.TimeoutsR\btimeouts\x12,\n" +
+	"\x06parent\x18\x03 \x01(\v2\x14.renown.wire.OutlineR\x06parent\"M\n" +
+	"\aOutline\x12\x12\n" +
+	"\x04kind\x18\x01 \x01(\x05R\x04kind\x12\x14\n" +
+	"\x05round\x18\x02 \x01(\x05R\x05round\x12\x18\n" +
+	"\asigners\x18\x03 \x01(\fR\asigners\"7\n" +
+	"\x04Ping\x12\x17\n" +
+	"\asent_at\x18\x01 \x01(\x03R\x06sentAt\x12\x16\n" +
+	"\x06answer\x18\x02 \x01(\bR\x06answer\"7\n" +
+	"\aSilence\x12\x16\n" +
+	"\x06height\x18\x01 \x01(\x03R\x06height\x12\x14\n" +
+	"\x05round\x18\x02 \x01(\x05R\x05round\"D\n" +
 	"\x05Votes\x12\x12\n" +
 	"\x04step\x18\x01 \x01(\x05R\x04step\x12'\n" +
 	"\x05votes\x18\x02 \x03(\v2\x11.renown.wire.VoteR\x05votes\"[\n" +
@@ -1372,76 +1662,86 @@ func file_message_proto_rawDescGZIP() []byte {
 	return file_message_proto_rawDescData
 }
 
-var file_message_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_message_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_message_proto_goTypes = []any{
 	(*Message)(nil),     // 0: renown.wire.Message
 	(*Span)(nil),        // 1: renown.wire.Span
 	(*Part)(nil),        // 2: renown.wire.Part
 	(*Sketch)(nil),      // 3: renown.wire.Sketch
 	(*Proposal)(nil),    // 4: renown.wire.Proposal
-	(*Votes)(nil),       // 5: renown.wire.Votes
-	(*Certified)(nil),   // 6: renown.wire.Certified
-	(*Timeout)(nil),     // 7: renown.wire.Timeout
-	(*Advance)(nil),     // 8: renown.wire.Advance
-	(*Stream)(nil),      // 9: renown.wire.Stream
-	(*Batch)(nil),       // 10: renown.wire.Batch
-	(*Want)(nil),        // 11: renown.wire.Want
-	(*Decided)(nil),     // 12: renown.wire.Decided
-	(*Fetch)(nil),       // 13: renown.wire.Fetch
-	(*Filling)(nil),     // 14: renown.wire.Filling
-	(*Status)(nil),      // 15: renown.wire.Status
-	(*Sync)(nil),        // 16: renown.wire.Sync
-	(*Finals)(nil),      // 17: renown.wire.Finals
-	(*Records)(nil),     // 18: renown.wire.Records
-	(*Note)(nil),        // 19: renown.wire.Note
-	(*Block)(nil),       // 20: renown.wire.Block
-	(*Head)(nil),        // 21: renown.wire.Head
-	(*Vote)(nil),        // 22: renown.wire.Vote
-	(*Timeouts)(nil),    // 23: renown.wire.Timeouts
-	(*Certificate)(nil), // 24: renown.wire.Certificate
-	(*Entry)(nil),       // 25: renown.wire.Entry
-	(*Final)(nil),       // 26: renown.wire.Final
+	(*Draft)(nil),       // 5: renown.wire.Draft
+	(*Outline)(nil),     // 6: renown.wire.Outline
+	(*Ping)(nil),        // 7: renown.wire.Ping
+	(*Silence)(nil),     // 8: renown.wire.Silence
+	(*Votes)(nil),       // 9: renown.wire.Votes
+	(*Certified)(nil),   // 10: renown.wire.Certified
+	(*Timeout)(nil),     // 11: renown.wire.Timeout
+	(*Advance)(nil),     // 12: renown.wire.Advance
+	(*Stream)(nil),      // 13: renown.wire.Stream
+	(*Batch)(nil),       // 14: renown.wire.Batch
+	(*Want)(nil),        // 15: renown.wire.Want
+	(*Decided)(nil),     // 16: renown.wire.Decided
+	(*Fetch)(nil),       // 17: renown.wire.Fetch
+	(*Filling)(nil),     // 18: renown.wire.Filling
+	(*Status)(nil),      // 19: renown.wire.Status
+	(*Sync)(nil),        // 20: renown.wire.Sync
+	(*Finals)(nil),      // 21: renown.wire.Finals
+	(*Records)(nil),     // 22: renown.wire.Records
+	(*Note)(nil),        // 23: renown.wire.Note
+	(*Block)(nil),       // 24: renown.wire.Block
+	(*Head)(nil),        // 25: renown.wire.Head
+	(*Vote)(nil),        // 26: renown.wire.Vote
+	(*Timeouts)(nil),    // 27: renown.wire.Timeouts
+	(*Certificate)(nil), // 28: renown.wire.Certificate
+	(*Entry)(nil),       // 29: renown.wire.Entry
+	(*Final)(nil),       // 30: renown.wire.Final
 }
 var file_message_proto_depIdxs = []int32{
 	4,  // 0: renown.wire.Message.proposal:type_name -> renown.wire.Proposal
-	5,  // 1: renown.wire.Message.votes:type_name -> renown.wire.Votes
-	6,  // 2: renown.wire.Message.certified:type_name -> renown.wire.Certified
-	7,  // 3: renown.wire.Message.timeout:type_name -> renown.wire.Timeout
-	8,  // 4: renown.wire.Message.advance:type_name -> renown.wire.Advance
-	18, // 5: renown.wire.Message.gossip:type_name -> renown.wire.Records
-	19, // 6: renown.wire.Message.note:type_name -> renown.wire.Note
-	10, // 7: renown.wire.Message.batch:type_name -> renown.wire.Batch
-	9,  // 8: renown.wire.Message.offer:type_name -> renown.wire.Stream
-	11, // 9: renown.wire.Message.want:type_name -> renown.wire.Want
-	12, // 10: renown.wire.Message.decided:type_name -> renown.wire.Decided
-	13, // 11: renown.wire.Message.fetch:type_name -> renown.wire.Fetch
-	14, // 12: renown.wire.Message.filling:type_name -> renown.wire.Filling
-	20, // 13: renown.wire.Message.fetched:type_name -> renown.wire.Block
-	15, // 14: renown.wire.Message.status:type_name -> renown.wire.Status
-	16, // 15: renown.wire.Message.sync:type_name -> renown.wire.Sync
-	17, // 16: renown.wire.Message.finals:type_name -> renown.wire.Finals
-	1,  // 17: renown.wire.Part.span:type_name -> renown.wire.Span
-	21, // 18: renown.wire.Sketch.head:type_name -> renown.wire.Head
-	2,  // 19: renown.wire.Sketch.parts:type_name -> renown.wire.Part
-	3,  // 20: renown.wire.Proposal.sketch:type_name -> renown.wire.Sketch
-	22, // 21: renown.wire.Proposal.prepare:type_name -> renown.wire.Vote
-	23, // 22: renown.wire.Proposal.timeouts:type_name -> renown.wire.Timeouts
-	22, // 23: renown.wire.Votes.votes:type_name -> renown.wire.Vote
-	24, // 24: renown.wire.Certified.certificate:type_name -> renown.wire.Certificate
-	22, // 25: renown.wire.Timeout.vote:type_name -> renown.wire.Vote
-	24, // 26: renown.wire.Timeout.lock:type_name -> renown.wire.Certificate
-	25, // 27: renown.wire.Timeout.entry:type_name -> renown.wire.Entry
-	25, // 28: renown.wire.Advance.entry:type_name -> renown.wire.Entry
-	9,  // 29: renown.wire.Batch.stream:type_name -> renown.wire.Stream
-	3,  // 30: renown.wire.Decided.sketch:type_name -> renown.wire.Sketch
-	24, // 31: renown.wire.Decided.certificate:type_name -> renown.wire.Certificate
-	1,  // 32: renown.wire.Fetch.spans:type_name -> renown.wire.Span
-	26, // 33: renown.wire.Finals.blocks:type_name -> renown.wire.Final
-	34, // [34:34] is the sub-list for method output_type
-	34, // [34:34] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	9,  // 1: renown.wire.Message.votes:type_name -> renown.wire.Votes
+	10, // 2: renown.wire.Message.certified:type_name -> renown.wire.Certified
+	11, // 3: renown.wire.Message.timeout:type_name -> renown.wire.Timeout
+	12, // 4: renown.wire.Message.advance:type_name -> renown.wire.Advance
+	22, // 5: renown.wire.Message.gossip:type_name -> renown.wire.Records
+	23, // 6: renown.wire.Message.note:type_name -> renown.wire.Note
+	14, // 7: renown.wire.Message.batch:type_name -> renown.wire.Batch
+	13, // 8: renown.wire.Message.offer:type_name -> renown.wire.Stream
+	15, // 9: renown.wire.Message.want:type_name -> renown.wire.Want
+	16, // 10: renown.wire.Message.decided:type_name -> renown.wire.Decided
+	17, // 11: renown.wire.Message.fetch:type_name -> renown.wire.Fetch
+	18, // 12: renown.wire.Message.filling:type_name -> renown.wire.Filling
+	24, // 13: renown.wire.Message.fetched:type_name -> renown.wire.Block
+	19, // 14: renown.wire.Message.status:type_name -> renown.wire.Status
+	20, // 15: renown.wire.Message.sync:type_name -> renown.wire.Sync
+	21, // 16: renown.wire.Message.finals:type_name -> renown.wire.Finals
+	5,  // 17: renown.wire.Message.draft:type_name -> renown.wire.Draft
+	7,  // 18: renown.wire.Message.ping:type_name -> renown.wire.Ping
+	8,  // 19: renown.wire.Message.silence:type_name -> renown.wire.Silence
+	1,  // 20: renown.wire.Part.span:type_name -> renown.wire.Span
+	25, // 21: renown.wire.Sketch.head:type_name -> renown.wire.Head
+	2,  // 22: renown.wire.Sketch.parts:type_name -> renown.wire.Part
+	3,  // 23: renown.wire.Proposal.sketch:type_name -> renown.wire.Sketch
+	26, // 24: renown.wire.Proposal.prepare:type_name -> renown.wire.Vote
+	27, // 25: renown.wire.Proposal.timeouts:type_name -> renown.wire.Timeouts
+	3,  // 26: renown.wire.Draft.sketch:type_name -> renown.wire.Sketch
+	27, // 27: renown.wire.Draft.timeouts:type_name -> renown.wire.Timeouts
+	6,  // 28: renown.wire.Draft.parent:type_name -> renown.wire.Outline
+	26, // 29: renown.wire.Votes.votes:type_name -> renown.wire.Vote
+	28, // 30: renown.wire.Certified.certificate:type_name -> renown.wire.Certificate
+	26, // 31: renown.wire.Timeout.vote:type_name -> renown.wire.Vote
+	28, // 32: renown.wire.Timeout.lock:type_name -> renown.wire.Certificate
+	29, // 33: renown.wire.Timeout.entry:type_name -> renown.wire.Entry
+	29, // 34: renown.wire.Advance.entry:type_name -> renown.wire.Entry
+	13, // 35: renown.wire.Batch.stream:type_name -> renown.wire.Stream
+	3,  // 36: renown.wire.Decided.sketch:type_name -> renown.wire.Sketch
+	28, // 37: renown.wire.Decided.certificate:type_name -> renown.wire.Certificate
+	1,  // 38: renown.wire.Fetch.spans:type_name -> renown.wire.Span
+	30, // 39: renown.wire.Finals.blocks:type_name -> renown.wire.Final
+	40, // [40:40] is the sub-list for method output_type
+	40, // [40:40] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_message_proto_init() }
@@ -1468,6 +1768,9 @@ func file_message_proto_init() {
 		(*Message_Status)(nil),
 		(*Message_Sync)(nil),
 		(*Message_Finals)(nil),
+		(*Message_Draft)(nil),
+		(*Message_Ping)(nil),
+		(*Message_Silence)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1475,7 +1778,7 @@ func file_message_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_message_proto_rawDesc), len(file_message_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
