@@ -49,7 +49,9 @@ func TestARepairOfEveryMemberCanBeUndone(t *testing.T) {
 	proctest.Stop(nodes...)
 
 	for _, n := range nodes {
-		requireFailure(t, call(t, "repair", "--home", n.Dir, "--put-back", n.DataDir()), exitFailure, "is not a chain that was set aside")
+		for _, inUse := range []string{n.DataDir(), nodes[0].DataDir()} {
+			requireFailure(t, call(t, "repair", "--home", n.Dir, "--put-back", inUse), exitFailure, "is not a chain that was set aside")
+		}
 	}
 	// One copy is enough.
 	for _, n := range nodes[1:3] {

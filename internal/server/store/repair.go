@@ -64,7 +64,8 @@ func PutBack(fs vfs.FS, home, from string) (aside string, err error) {
 		fs = vfs.Default
 	}
 	data := fs.PathJoin(home, dataDir)
-	if !exists(fs, fs.PathJoin(from, originFile)) || same(from, data) {
+	// Only its name tells it from another home's data/, which a node may be using.
+	if !strings.Contains(filepath.Base(from), asidePrefix) || !exists(fs, fs.PathJoin(from, originFile)) || same(from, data) {
 		return "", fmt.Errorf("%s is not a chain that was set aside: name a directory such as %s.%s1 or %s", from, data, asidePrefix, fs.PathJoin(data, asidePrefix+"1"))
 	}
 	if !same(filepath.Dir(filepath.Clean(from)), data) {
