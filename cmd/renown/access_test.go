@@ -54,7 +54,9 @@ func TestSIGHUPRenewsTheCertificateAndTheTokens(t *testing.T) {
 	n.Configure(func(c *home.Config) { c.RPC.Token, c.RPC.ReadTokens = "new", []string{"auditor"} })
 	n.Signal(syscall.SIGHUP)
 	n.AwaitOutput("certificate_until")
-	require.Contains(t, as("old", "status"), "needs its token")
+	require.Contains(t, as("old", "status"), "does not know the one that was sent")
+	require.Contains(t, as("", "status"), `send "Authorization: Bearer TOKEN"`)
+	require.Contains(t, call(t, "status", "--rpc", "https://"+n.RPC).Stderr, "--ca FILE")
 	require.Empty(t, as("auditor", "status"))
 	require.Contains(t, as("auditor", "put", "a", "1"), "may only read")
 

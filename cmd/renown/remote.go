@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -93,6 +94,9 @@ func (r *remote) use(cmd *cobra.Command, work func(context.Context, *client.Clie
 func withAdvice(err error, own string) error {
 	if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Code == api.Denied {
 		return fmt.Errorf("%w (give the token by --token or $%s)", err, tokenVariable)
+	}
+	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
+		return fmt.Errorf("%w (name the certificates to trust by --ca FILE)", err)
 	}
 	switch {
 	case !errors.Is(err, client.ErrUnreachable):

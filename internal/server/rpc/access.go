@@ -86,6 +86,7 @@ func (g *Guard) tlsConfig() *tls.Config {
 
 var (
 	errNoToken   = jsonrpc.Errorf(api.Denied, `this node needs its token (rpc.token): send "Authorization: Bearer TOKEN", or give it as the password`)
+	errBadToken  = jsonrpc.Errorf(api.Denied, "this node needs its token (rpc.token), and does not know the one that was sent: it may have been replaced")
 	errReadToken = jsonrpc.Errorf(api.Denied, "this token may only read (rpc.read_tokens): use rpc.token, or one of rpc.write_tokens")
 )
 
@@ -120,6 +121,8 @@ func (p *policy) byToken(r *http.Request) rights {
 		return rights{readOnly: errReadToken}
 	case slices.ContainsFunc(p.writers, matches):
 		return rights{}
+	case given != "":
+		return rights{refused: errBadToken}
 	}
 	return rights{refused: errNoToken}
 }

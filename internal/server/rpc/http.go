@@ -40,7 +40,7 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	may := p.judge(r)
 	switch reads := r.Method == http.MethodGet || r.Method == http.MethodHead; {
-	case errors.Is(may.refused, errNoToken):
+	case errors.Is(may.refused, errNoToken), errors.Is(may.refused, errBadToken):
 		w.Header().Set("WWW-Authenticate", `Basic realm="Renown"`)
 		refuse(w, http.StatusUnauthorized, may.refused)
 	case may.refused != nil:
