@@ -37,7 +37,8 @@ and the app is not touched: roll that back with its own command.`,
 				AppHash string       `json:"app_hash"`
 			}{newest.Height - 1, fmt.Sprintf("%X", newest.AppHash)}
 			return report(cmd, result, func(w io.Writer) {
-				fmt.Fprintf(w, "Start the app at height %d (app hash %q) or below, and then the node. It runs block %d again.\n", result.Height, result.AppHash, newest.Height)
+				fmt.Fprintf(w, "Nothing was dropped. Start the app, and then the node, which runs block %d again if the app is at height %d (app hash %q) or below.\n",
+					newest.Height, result.Height, result.AppHash)
 			})
 		})
 	}

@@ -234,6 +234,17 @@ func TestPeersTellWhetherAnAppHasSpoiltItsAnswer(t *testing.T) {
 	}
 }
 
+func TestRollbackLeavesAnAppThatHasTheNewestBlockAlone(t *testing.T) {
+	t.Parallel()
+	n := localNetwork(t, 1)[0]
+	proctest.Start(n)
+	height := n.Commit("colour=green")
+	proctest.Stop(n)
+	require.Contains(t, succeeds(t, "rollback", "--home", n.Dir), "again if the app is at height")
+	proctest.Start(n)
+	requireValue(t, n.rpc(), height, "colour", "green")
+}
+
 func TestRollbackNeedsABlock(t *testing.T) {
 	t.Parallel()
 	n := localNetwork(t, 4)[0]
