@@ -66,6 +66,8 @@ One seed gives one run, on any machine. Flags override a scenario file.`,
 		for _, name := range others {
 			if flags.Changed(name) && exploring {
 				return usagef("--explore draws its own scenarios, so it takes no --%s", name)
+			} else if flags.Changed(name) && name == "save" {
+				return usagef("--save needs --explore or --drag")
 			} else if flags.Changed(name) {
 				return usagef("--%s needs --explore", name)
 			}

@@ -26,6 +26,8 @@ func (f *simFlags) searchDrag(cmd *cobra.Command, base scenario.Scenario) error 
 	switch {
 	case f.drag < 1:
 		return usagef("--drag is %d: want 1 or more", f.drag)
+	case f.trace || f.messages:
+		return usagef("a timeline is of one run: --save what --drag finds, and trace that file")
 	case base.Nodes < explore.MinNodes:
 		return usagef("--drag needs %d members or more, so that one may be faulty", explore.MinNodes)
 	case len(base.Byzantine) > 0 || len(base.Faults) > 0:

@@ -31,6 +31,16 @@ func TestSimFlagsOverrideAFile(t *testing.T) {
 	require.Contains(t, r.Stderr, "crash of nodes [2 5] begins")
 }
 
+func TestSimRunsTheScenarioThatDragSaves(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "worst.toml")
+	found := reported[dragSummary](t, "sim", "--drag", "2", "--blocks", "20", "--save", path)
+	require.Greater(t, found.Cost, 1.0)
+	saved, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.Equal(t, found.Worst, string(saved))
+	require.Equal(t, sim.Passed, reported[runSummary](t, "sim", path).Outcome)
+}
+
 func TestSimWithoutAQuorumFails(t *testing.T) {
 	require.Equal(t, sim.Passed, reported[runSummary](t, "sim", "--crash", "1").Outcome)
 	r := call(t, "sim", "--crash", "2")
@@ -48,8 +58,13 @@ func TestSimRefusesWhatItCannotRun(t *testing.T) {
 		"want NAME=VALUE":          {"--set", "wane_k"},
 		"--explore is 0":           {"--explore", "0"},
 		"takes no --nodes":         {"--explore", "1", "--nodes", "5"},
-		"--save needs --explore":   {"--save", "x"},
 		"a timeline is of one run": {"--explore", "2", "--trace"},
+		"--explore or --drag":      {"--save", "x"},
+		"--drag is 0":              {"--drag", "0"},
+		"--drag needs 4 members":   {"--drag", "1", "--nodes", "3"},
+		"must have no faults":      {"--drag", "1", "--crash", "1"},
+		"takes no --drag":          {"--drag", "1", "--explore", "1"},
+		"trace that file":          {"--drag", "1", "--trace"},
 	} {
 		requireFailure(t, call(t, append([]string{"sim"}, args...)...), exitUsage, cause)
 	}
