@@ -93,6 +93,16 @@ func TestAProbationThatBeganBetweenTwoSamplesIsAnIncident(t *testing.T) {
 	require.Equal(t, []change{{first, 1, 64, "lost its standing", "on probation", ""}}, withoutReasons(asked[history](p, "history").Incidents))
 }
 
+func TestTheHealthLineNamesAMemberThatIsPassedOver(t *testing.T) {
+	p := play(t, "renown", 4)
+	first := p.Lineup().Leader(0)
+	p.Habits[first] = protocoltest.Mute
+	p.run(1)
+	health := asked[snapshot](p, "snapshot").Snapshot.Health
+	require.Equal(t, fmt.Sprintf("Healthy, with an eye on node%d (passed over).", first), health.Line)
+	require.Equal(t, "good", health.Level)
+}
+
 func withoutReasons(changes []change) []change {
 	for i := range changes {
 		changes[i].Why = ""

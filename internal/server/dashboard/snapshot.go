@@ -161,7 +161,7 @@ func healthOf(status *rpc.Status, members []member) health {
 			unlinked = append(unlinked, name)
 		case m.Level == bad:
 			aside = append(aside, fmt.Sprintf("%s (%s)", name, m.Role))
-		case m.Level == warn:
+		case m.Level == warn || m.Role == protocol.RolePassedOver:
 			warned = append(warned, fmt.Sprintf("%s (%s)", name, m.Role))
 		}
 	}
