@@ -242,6 +242,66 @@ func TestAJoinShowsItsProgressAndSurvivesAKill(t *testing.T) {
 	requireJoined(t, joiner)
 }
 
+// stepping is a kvstore that names each block before it runs it, and waits for a word to go on.
+type stepping struct {
+	*kvstore.App
+	at   chan int64
+	goOn chan struct{}
+	free <-chan struct{}
+}
+
+func (s *stepping) FinalizeBlock(ctx context.Context, req *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	select {
+	case s.at <- req.Height:
+		select {
+		case <-s.goOn:
+		case <-s.free:
+		}
+	case <-s.free:
+	}
+	return s.App.FinalizeBlock(ctx, req)
+}
+
+func TestTheFirstBlockThatAJoinedNodeNamesIsOneThatItHolds(t *testing.T) {
+	t.Parallel()
+	founder := localNetwork(t, 1)[0]
+	joiner := founder.outsider()
+	founder.Config.KVStore.SnapshotInterval, founder.Config.P2P.Observers = 10, []chain.PubKey{joiner.PubKey()}
+	proctest.Start(founder)
+	awaitSnapshot(10, founder)
+	founder.Advance(founder.Height() + 1)
+
+	kv, err := kvstore.Open(t.TempDir(), kvstore.Options{})
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, kv.Close()) })
+	app := &stepping{kv, make(chan int64), make(chan struct{}), t.Context().Done()}
+	joiner.App, joiner.Config.Join = app, founder.trust()
+	started := make(chan error, 1)
+	go func() { started <- joiner.TryStart() }()
+
+	// The app has the snapshot's height, whose block the node never gets.
+	var first chain.Height
+	select {
+	case h := <-app.at:
+		first = chain.Height(h)
+	case err := <-started:
+		t.Fatalf("the start ended before the app ran a block: %v", err)
+	}
+	founder.Advance(first + 1)
+	_, err = joiner.Client.Status(t.Context())
+	require.ErrorContains(t, err, "the node is starting")
+	app.goOn <- struct{}{}
+	require.NoError(t, <-started)
+
+	<-app.at
+	joiner.Client.Close()
+	s := joiner.status().Sync
+	require.Equal(t, []chain.Height{first, first}, []chain.Height{s.Earliest, s.Height})
+	for _, route := range []string{"block", "header", "commit", "block_results", "validators"} {
+		atHeight[struct{}](joiner, route, first)
+	}
+}
+
 func fetchURL(t *testing.T, address, path string) (code int, body string) {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+address+path, nil)
