@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -65,6 +66,27 @@ func TestABlockedHandlerIsNotSilence(t *testing.T) {
 	deliver(t, a, b, Bulk, "after the wait")
 	if a.timesUp(b) != 1 || b.timesUp(a) != 1 {
 		t.Error("the link was dropped")
+	}
+}
+
+func TestShortFramesKeepTheirOrderWhenTheSocketFillsUp(t *testing.T) {
+	gate := newTurnstile()
+	defer gate.open()
+	a, b := start(t, 1), start(t, 2, gate.on(Bulk))
+	connect(t, a, b)
+	// Their sender writes them itself until the system takes no more, in the midst of one.
+	sent := 0
+	for ; a.Queued(b.key, Bulk) < 1<<20; sent++ {
+		if !a.Send(b.key, Bulk, fmt.Appendf(nil, "%3001d", sent)) {
+			t.Fatalf("frame %d was refused", sent)
+		}
+	}
+	gate.open()
+	eventually(t, "all arrive", func() bool { return len(b.got(Bulk)) == sent })
+	for i, frame := range b.got(Bulk) {
+		if string(frame) != fmt.Sprintf("%3001d", i) {
+			t.Fatalf("frame %d is %q", i, strings.TrimSpace(string(frame)))
+		}
 	}
 }
 

@@ -51,7 +51,7 @@ func (m *record) blameless() bool {
 	return m.probation.Over() && (!m.silent() || !m.missing && m.silentFrom > m.offendedAt && m.failedAt > 0)
 }
 
-// judge moves a record on by one block.
+// judge moves a record on by one block, which shows any offence to lie at h.
 func (r *rules) judge(m *record, c protocol.Conduct, found offence, h chain.Height) {
 	if found != noOffence {
 		r.strike(m, found, h)

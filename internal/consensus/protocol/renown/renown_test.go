@@ -264,14 +264,14 @@ func TestStandingSaysWhy(t *testing.T) {
 	want(first, "passed over", "Its turn at block 1 made no block, so it gets no other until it is heard from.")
 	n.Habits[first] = protocoltest.Dead
 	n.run(1)
-	want(first, "on probation", "It was found to have failed its turn to lead at block 2, so it votes but gets no turn for another 8 blocks and 4s of block time.")
+	want(first, "on probation", "It failed its turn to lead at block 1, so it votes but gets no turn for another 8 blocks and 4s of block time.")
 	n.run(19)
 	want(first, "missing", "It has answered no block from 2 on, so it gets no turn until it does.")
 	n.step(protocoltest.Block{Faulty: []chain.MemberID{second}})
 	want(second, "on probation", "It was proven faulty at block 22, but keeps its turns because less than a third of the power may be barred at once.")
 	clear(n.Habits)
 	n.run(50)
-	want(first, "voter", "It leads in turn again after it was found to have failed its turn to lead at block 2.")
+	want(first, "voter", "It leads in turn again after it failed its turn to lead at block 1.")
 }
 
 func TestKnownOffendersNeverFailTwoRoundsOfOneHeight(t *testing.T) {

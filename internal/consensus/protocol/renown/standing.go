@@ -74,7 +74,7 @@ func millis(d time.Duration) string {
 
 func (m *record) deed() string {
 	return fmt.Sprintf("%s at block %d", [...]string{
-		failedTurn:  "was found to have failed its turn to lead",
+		failedTurn:  "failed its turn to lead",
 		overranTurn: "was found to have let its turn time out",
 		slowTurns:   "was found to be a slow leader",
 		provenFault: "was proven faulty",

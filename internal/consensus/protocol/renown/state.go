@@ -65,13 +65,13 @@ func (s *state) Next(o *protocol.Outcome) protocol.State {
 	for id, c := range o.Conduct {
 		m := &next.records[id]
 		s.rules.serve(m, o.Clock-s.clock)
-		var found offence
+		found, at := noOffence, o.Header.Height
 		if o.Rules == chain.Rules1 {
 			found = s.rules.offenceUnderRules1(m, c, s.lastSlow)
-		} else {
-			found = offenceIn(m, c, o.Header.Height, next.lastSlow)
+		} else if found = offenceIn(m, c, at, next.lastSlow); found == failedTurn {
+			at--
 		}
-		s.rules.judge(m, c, found, o.Header.Height)
+		s.rules.judge(m, c, found, at)
 		struck = struck || found != noOffence
 	}
 	for i := range o.Statements {
