@@ -167,6 +167,18 @@ func TestANetworkThatTurnsSlowAtOnceStillDecides(t *testing.T) {
 	}
 }
 
+func TestAnOutageOfTheQuorumIsHeldAgainstNoLeader(t *testing.T) {
+	for seed := range int64(often(40)) {
+		s := wide(60)
+		kind := []scenario.FaultKind{scenario.Crash, scenario.Partition}[seed%2]
+		s.Seed, s.Faults = seed, []scenario.Fault{{Kind: kind, Nodes: nodes{2, 3}, At: time.Second + time.Duration(seed)*7*time.Millisecond, For: 5 * time.Second}}
+		r := pass(t, s, Options{})
+		for id := range chain.MemberID(4) {
+			require.Contains(t, r.State.Protocol.Standing(id).Details, protocol.Detail{Name: "strikes", Value: "0"}, "seed %d", seed)
+		}
+	}
+}
+
 func TestTimeoutsGrowToFitAHeavyApplication(t *testing.T) {
 	for _, c := range []struct {
 		members      int

@@ -50,7 +50,12 @@ func (r *Replica) closeRound(made bool) {
 		return
 	}
 	// This node's own checks say nothing of the leader.
-	took := min(max(r.now.Elapsed-rd.startedAt-rd.verdict.took, 0), length(r.timeout(), rd.number))
+	took := max(r.now.Elapsed-rd.startedAt-rd.verdict.took, 0)
+	// Nor does a round that no quorum was there to end in time.
+	if took > length(r.timeout(), rd.number)+r.timeout()/2 {
+		h.given = 0
+		return
+	}
 	if made {
 		r.turns.add(took)
 		r.fitTimeout(rd.leader, rd.needed)
