@@ -92,6 +92,7 @@ func lateLeadersCostAtMostThreefold(t *testing.T, members, blocks int, only ...s
 
 func TestLateLeadersCostAtMostThreefold(t *testing.T) {
 	lateLeadersCostAtMostThreefold(t, 4, 3000, "490 ms", "10 ms", "staggered", "to f voters only", "to the next leader")
+	lateLeadersCostAtMostThreefold(t, 16, often(600), "to f voters only")
 	s := scenario.Default()
 	late := unpaced(withLateLeaders(s, lateLeaders(4)["490 ms"]))
 	require.Greater(t, pass(t, late, Options{}).tookFor(s.Blocks), 50*pass(t, s, Options{}).tookFor(s.Blocks))
@@ -260,6 +261,26 @@ func TestEveryHealthyMembersExtensionReachesTheNextLeader(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestNoVoterHoldsBlocksUpByItsExtension(t *testing.T) {
+	s := scenario.Default()
+	s.Blocks, s.ExtensionsFrom = 1000, 1
+	calm := pass(t, s, Options{}).tookFor(s.Blocks)
+	for _, by := range []time.Duration{time.Millisecond, 19 * time.Millisecond, 45 * time.Millisecond} {
+		late := withLateLeaders(s, scenario.Byzantine{Moves: []scenario.Move{{On: "votes", Do: scenario.Hold, By: by}}})
+		require.Less(t, pass(t, late, Options{}).tookFor(s.Blocks), 3*calm, "%s late", by)
+	}
+}
+
+func TestABatchForTheLeaderAloneCostsARoundTripOrTwo(t *testing.T) {
+	s := scenario.Default()
+	s.Blocks = 1000
+	calm := pass(t, s, Options{}).tookFor(s.Blocks)
+	s = withLateLeaders(s, scenario.Byzantine{Victims: nodes{0}, Moves: []scenario.Move{{On: "batch", Do: scenario.Volunteer, To: scenario.Victims, By: time.Millisecond}}})
+	r := pass(t, s, blameless(t))
+	require.Positive(t, r.Paths[Path(replica.Fetching)])
+	require.Less(t, r.tookFor(s.Blocks), 2*calm)
 }
 
 func TestAReceiptOutlastsAPowerCutBeforeItsCertificateIsSynced(t *testing.T) {

@@ -68,9 +68,8 @@ type Head struct {
 // WellFormed checks all that needs no state, the records' root included.
 func (h *Head) WellFormed() error {
 	hd := &h.Header
-	if hd.Height <= 0 || hd.Round < 0 || hd.Leader < 0 || hd.TxCount < 0 || hd.TxCount > MaxBlockTxs ||
-		len(hd.AppHash) > MaxAppHashBytes || hd.FollowUp < 0 || hd.FollowUp > MaxFollowUp {
-		return fmt.Errorf("the header of block %d has a field out of range", hd.Height)
+	if err := hd.WellFormed(); err != nil {
+		return err
 	}
 	if err := h.Records.WellFormed(); err != nil {
 		return fmt.Errorf("block %d: %w", hd.Height, err)
@@ -123,6 +122,15 @@ func (f Final) WellFormed() error {
 	}
 	if f.Certificate.Height != f.Block.Header.Height || f.Certificate.Block != f.Block.Hash() {
 		return fmt.Errorf("block %d comes with the certificate of another", f.Block.Header.Height)
+	}
+	return nil
+}
+
+// WellFormed checks the range of each field.
+func (h *Header) WellFormed() error {
+	if h.Height <= 0 || h.Round < 0 || h.Leader < 0 || h.TxCount < 0 || h.TxCount > MaxBlockTxs ||
+		len(h.AppHash) > MaxAppHashBytes || h.FollowUp < 0 || h.FollowUp > MaxFollowUp {
+		return fmt.Errorf("the header of block %d has a field out of range", h.Height)
 	}
 	return nil
 }

@@ -34,6 +34,13 @@ func (p *Part) Len() int { return p.Span.Len() + p.Txs.Len() }
 
 // WellFormed checks the head, and that the parts add up to it.
 func (s *Sketch) WellFormed() error {
+	if err := s.checkParts(); err != nil {
+		return err
+	}
+	return s.Head.WellFormed()
+}
+
+func (s *Sketch) checkParts() error {
 	count := 0
 	for i := range s.Parts {
 		p := &s.Parts[i]
@@ -46,7 +53,7 @@ func (s *Sketch) WellFormed() error {
 	if count != s.Header.TxCount {
 		return fmt.Errorf("the parts of block %d hold %d transactions, its header %d", s.Header.Height, count, s.Header.TxCount)
 	}
-	return s.Head.WellFormed()
+	return nil
 }
 
 // Decided gives a follower a final block.

@@ -57,11 +57,11 @@ func (m *Draft) WellFormed() error {
 	if m.Parent == nil {
 		return errors.Join(m.Sketch.WellFormed(), entry.WellFormed())
 	}
-	// The rest can be checked only once the certificate is filled in.
+	// The root of its records can be checked only once the certificate is filled in.
 	if m.Sketch.Records.Parent != nil || len(m.Parent.Signers) > maxOutlineBytes {
 		return errors.New("a draft's outline of its parent's certificate is malformed")
 	}
-	return errors.Join(m.Sketch.Records.WellFormed(), entry.WellFormed())
+	return errors.Join(m.Sketch.Header.WellFormed(), m.Sketch.Records.WellFormed(), m.Sketch.checkParts(), entry.WellFormed())
 }
 
 // Claim implements Message.

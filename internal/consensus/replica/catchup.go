@@ -86,7 +86,11 @@ func (r *Replica) dueToAsk(s *source) time.Duration {
 	if s.claim-next >= lookahead {
 		return r.now.Elapsed
 	}
-	return min(max(s.since, r.sync.movedAt)+r.cfg.RoundTimeout/10, s.since+r.cfg.RoundTimeout/3)
+	grace := r.cfg.RoundTimeout / 10
+	if r.leftOut() {
+		grace = r.soon(grace, 0) / 2
+	}
+	return min(max(s.since, r.sync.movedAt)+grace, s.since+r.cfg.RoundTimeout/3)
 }
 
 // catchUp asks for the next final blocks, if some peer claims to have them.
@@ -168,6 +172,9 @@ func (r *Replica) syncPatience() time.Duration {
 		if s.took > 0 {
 			quickest = min(quickest, s.took)
 		}
+	}
+	if r.leftOut() && r.sync.top-r.lacking() <= recentBlocks*2 {
+		return r.soon(timeout/8, r.turns.usual/2)
 	}
 	if quickest == never || r.now.Elapsed >= r.sync.behindUntil {
 		return timeout / 8

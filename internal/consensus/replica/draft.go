@@ -14,7 +14,7 @@ import (
 //
 // A voter may promise a prepare on a draft alone: the six rules do not rest on the leader's
 // signature. But it sends that prepare only after the leader's, so that a leader which
-// wants votes for two blocks must still sign the evidence against itself.
+// wants votes for two blocks in time to use them must still sign the evidence against itself.
 
 // drafting is one round's part in that.
 type drafting struct {
@@ -25,6 +25,9 @@ type drafting struct {
 	filled     []chain.Endorsement
 	filledTo   int
 	unfillable bool
+	// askedWhole says that this voter has given up on filling it, and spelt who has had the whole from this leader.
+	askedWhole bool
+	spelt      roll
 	// signature carries the leader's prepare, which may overtake a large draft.
 	signature *message.Votes
 	// held is a promise whose prepare waits for it.
@@ -92,10 +95,11 @@ func (r *Replica) joinDraft() {
 	}
 }
 
-// unsigned reports whether this voter has nothing but a draft to go by.
+// unsigned reports whether this voter's promise rests on nothing but a draft.
 func (r *Replica) unsigned() bool {
 	rd := r.height.round
-	return rd.draft != nil && rd.proposal == nil && rd.prepared == nil && rd.leader != r.peers.self
+	signed := rd.proposal != nil && rd.proposal.Prepare.Block == r.height.voter.Promise().Prepared
+	return rd.draft != nil && !signed && rd.prepared == nil && rd.leader != r.peers.self
 }
 
 // release sends the prepare that has waited for the leader's.

@@ -38,7 +38,7 @@ func (r *Replica) verify(v *chain.Vote) {
 		return
 	}
 	if h.verifying == nil {
-		h.verifying = map[commitOf]bool{}
+		h.verifying, h.rejected = map[commitOf]bool{}, map[commitOf]bool{}
 	}
 	h.verifying[key] = true
 	r.emit(Verify{State: r.state, Vote: v})
@@ -53,7 +53,15 @@ func (r *Replica) verifyAll(c *chain.Certificate) {
 }
 
 func (r *Replica) onVerified(e Verified) {
-	if r.height != nil && e.Accepted && e.Vote.Height == r.state.Height {
+	h := r.height
+	switch {
+	case h == nil || e.Vote.Height != r.state.Height:
+	case e.Accepted:
 		r.count(e.Vote)
+	case h.rejected != nil:
+		h.rejected[commitOf{e.Vote.Round, e.Vote.Signer}] = true
+		if rd := h.round; len(rd.awaitedOf) > 0 && !r.extensionsDue() {
+			r.stopWaiting()
+		}
 	}
 }

@@ -19,22 +19,6 @@ type sketch struct {
 	asked  []int // the parts for which it was
 }
 
-// size counts the block's transactions, if anything is known of it.
-func (s *sketch) size() int {
-	if s == nil {
-		return 0
-	}
-	return s.head.Header.TxCount
-}
-
-// lacks counts those from the first that is not here.
-func (s *sketch) lacks() (txs int) {
-	for i := 0; s != nil && s.ready+i < len(s.parts); i++ {
-		txs += s.parts[s.ready+i].Len()
-	}
-	return txs
-}
-
 // fetch is the search for the one block that the replica needs most.
 type fetch struct {
 	need
@@ -142,7 +126,7 @@ func (r *Replica) fetch() {
 		soon := r.now.Elapsed
 		// Batches, a proposal that its certificate overtook, and answers are usually on their way.
 		if !r.leads() && (partial || s == nil && h.round.inquiry.informant == chain.Nobody || h.fetch.block == hash) {
-			soon += r.soon(r.cfg.RoundTimeout/20, s.lacks())
+			soon += r.soon(r.cfg.RoundTimeout/20, r.turns.usual/8)
 		}
 		if h.fetch.block == hash {
 			soon = min(soon, r.timers[fetchTimer])
@@ -154,7 +138,7 @@ func (r *Replica) fetch() {
 	}
 	request := &message.Fetch{Height: r.state.Height, Block: hash}
 	var from []chain.MemberID
-	wait := r.soon(r.cfg.RoundTimeout/8, s.size())
+	wait := r.soon(r.cfg.RoundTimeout/8, r.turns.usual/2)
 	if partial {
 		from, request.Spans, s.tried = []chain.MemberID{s.source}, r.missing(s), true
 	} else if from, wait = r.nextHolders(holders(), wait); len(from) == 0 {

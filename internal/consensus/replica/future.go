@@ -137,7 +137,9 @@ func weigh(m message.Message) int64 {
 	case *message.Proposal:
 		size += weighSketch(&m.Sketch) + weighEntry(chain.Entry{Timeouts: m.Timeouts})
 	case *message.Draft:
-		size += weighSketch(&m.Sketch) + weighEntry(chain.Entry{Timeouts: m.Timeouts})
+		if size += weighSketch(&m.Sketch) + weighEntry(chain.Entry{Timeouts: m.Timeouts}); m.Parent != nil {
+			size += int64(len(m.Parent.Signers))
+		}
 	case *message.Votes:
 		for i := range m.Votes {
 			size += weighVote(m.Votes[i].Extension)

@@ -23,7 +23,7 @@ type height struct {
 	// waiters are the voters that wait for the height's first proposal.
 	waiters roll
 	// given is the shortest time that a failed round has had, and needed the longest
-	// that a block has taken to arrive and be checked.
+	// that a block for which this node voted has taken to arrive and be checked.
 	given, needed time.Duration
 	// openedAt is when this node began the height, and parentAt the one before.
 	openedAt, parentAt time.Duration
@@ -35,6 +35,7 @@ type height struct {
 	proposed  map[chain.Round]bool
 	saved     map[chain.Hash]bool
 	verifying map[commitOf]bool
+	rejected  map[commitOf]bool
 	fetch     fetch
 
 	// final is set once the height is decided, perhaps before the block is here.
@@ -86,6 +87,7 @@ func (r *Replica) startHeight() {
 	}
 	r.takeProven()
 	r.replayFuture()
+	r.reviewClaims()
 }
 
 // finish hands over the height's block once it is both final and here.
@@ -101,6 +103,7 @@ func (r *Replica) finish() {
 	}
 	r.closeRound(true)
 	r.noteTrailing()
+	r.judgeOutline()
 	r.height = nil
 	r.timers.stopThrough(fetchTimer)
 	if err != nil {

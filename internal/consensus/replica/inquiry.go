@@ -41,13 +41,29 @@ func (r *Replica) inquire() {
 	}
 	r.send(&message.Status{Height: r.state.Height}, to...)
 	q.count++
+	r.reviewClaims()
 	r.awaitInquiry()
 }
 
 // inform answers a peer's status that lies behind this node's.
 func (r *Replica) inform(peer chain.MemberID, h chain.Height) {
-	if h == r.state.Height-1 && r.parent != nil && r.state.Paced() && r.state.Last.Lineup.Voters.Has(peer) {
+	cost := func() int64 { return weighCertificate(r.parent) }
+	if h == r.state.Height-1 && r.parent != nil && r.state.Paced() && r.state.Last.Lineup.Voters.Has(peer) && r.affords(peer, cost) {
 		r.send(&message.Certified{Certificate: r.parent}, peer)
 	}
 	r.send(&message.Status{Height: r.state.Height}, peer)
+}
+
+// leftOut reports whether the usual way is unlikely to end the height here, should peers have
+// passed it: no block for it has come, or the round is overdue. Catching up then begins at once.
+func (r *Replica) leftOut() bool {
+	h := r.height
+	return h != nil && h.lineup.Paced && h.signs && h.final == nil && (h.round.shownAt == 0 && h.round.proposal == nil && h.round.outlined == nil || h.round.inquiry.count > 0)
+}
+
+// reviewClaims has catchUp look again at the peers that are ahead, as leftOut may have changed.
+func (r *Replica) reviewClaims() {
+	if len(r.sync.asked) == 0 && r.leftOut() {
+		r.timers[syncTimer] = never
+	}
 }

@@ -12,7 +12,18 @@ import (
 
 // outlines reports whether this leader's draft is to do that.
 func (r *Replica) outlines() bool {
-	return r.height.round.number == 0 && r.votes != nil && len(r.height.lineup.Voters.IDs()) > route.FewVoters
+	return r.height.round.number == 0 && r.votes != nil && len(r.height.lineup.Voters.IDs()) > route.FewVoters && r.unfilled <= unfilledCost
+}
+
+// unfilledCost is for how many heights one outline that could not be filled counts. A faulty
+// voter can spoil any, by giving its vote to the next leader alone, and so would spoil one in that many.
+const unfilledCost = 8
+
+// judgeOutline comes as the height ends.
+func (r *Replica) judgeOutline() {
+	if r.unfilled = max(r.unfilled-1, 0); r.height.round.askedWhole {
+		r.unfilled = min(r.unfilled+unfilledCost, 4*unfilledCost)
+	}
 }
 
 func (r *Replica) outlined(d *message.Draft) *message.Draft {
@@ -26,10 +37,11 @@ func (r *Replica) outlined(d *message.Draft) *message.Draft {
 	return &short
 }
 
-// spellOut answers a voter's first word that it waits.
+// spellOut answers a voter that says it waits, once.
 func (r *Replica) spellOut(voter chain.MemberID) {
 	h := r.height
-	if rd := h.round; rd.leader == r.peers.self && rd.draft != nil && r.outlines() && h.lineup.Voters.Has(voter) && !h.waiters.who[voter] {
+	if rd := h.round; rd.leader == r.peers.self && rd.draft != nil && r.outlines() && h.lineup.Voters.Has(voter) && !rd.spelt.who[voter] {
+		rd.spelt.add(voter, h.lineup.Voters)
 		if rd.proposal == nil {
 			r.send(rd.draft, voter)
 		} else {

@@ -89,6 +89,10 @@ type Replica struct {
 	trips      trips
 	turns      turns
 	stragglers map[chain.MemberID]straggler
+	// overdrawn is how much of the reserve for vote extensions is spent.
+	overdrawn time.Duration
+	// unfilled grows with each outline that this node could not fill, and shrinks with each height.
+	unfilled int
 	// preparing is how long this node's last check and sync of a block took together.
 	preparing time.Duration
 	trailing  trailing
@@ -183,6 +187,7 @@ func (r *Replica) advance() []Effect {
 	r.fireTimers()
 	if r.height != nil {
 		r.fillOutline()
+		r.release()
 		r.decideOnPaper()
 		r.assemble()
 		r.finish()
@@ -192,7 +197,6 @@ func (r *Replica) advance() []Effect {
 		r.propose()
 		r.pace()
 		r.beginVigil()
-		r.release()
 		r.prepare()
 		r.commit()
 		r.save()

@@ -29,6 +29,7 @@ type round struct {
 	// awaited is one of a quorum of votes that waits for those of awaitedOf.
 	awaited   *chain.Vote
 	awaitedOf []chain.MemberID
+	reserveAt time.Duration // from when a wait for extensions draws on the reserve
 
 	// allowed is the round's block, and proposal the message that carries it.
 	allowed  core.Proposal

@@ -66,6 +66,9 @@ func (r *Replica) awaitPrepares(v *chain.Vote) bool {
 }
 
 // awaitExtensions reports whether a quorum of commits with extensions is to wait for more.
+//
+// It waits as long again as the round has taken. A busy machine needs more now and then, which
+// comes out of a reserve that each round adds a little to. So no voter can make that the rule.
 func (r *Replica) awaitExtensions(v *chain.Vote) bool {
 	h := r.height
 	rd := h.round
@@ -73,23 +76,24 @@ func (r *Replica) awaitExtensions(v *chain.Vote) bool {
 		return false
 	}
 	if rd.awaited == nil || rd.awaited.Kind != chain.Commit {
-		rd.awaited, rd.awaitedOf = v, r.lackers(v)
-		// A voter in a star gets all that its leader has waited for at once.
-		if rd.relay != nil && (rd.relay.Gathers() || route.Spreads(rd.relay)) {
-			rd.awaitedOf = append(r.expected(rd.awaitedOf), r.inVerification(rd.awaitedOf)...)
-		} else {
-			rd.awaitedOf = r.inVerification(rd.awaitedOf)
-		}
+		lackers := r.lackers(v)
+		// A voter in a star gets all that its leader has waited for at once, and has only to verify it.
+		rd.awaited, rd.awaitedOf = v, slices.DeleteFunc(slices.Clone(lackers), func(id chain.MemberID) bool { return !h.verifying[commitOf{v.Round, id}] })
 		took := r.now.Elapsed - min(rd.startedAt, r.now.Elapsed)
-		r.after(lastVotesTimer, min(max(took, r.cfg.RoundTimeout/50), r.cfg.RoundTimeout/4))
+		if rd.relay != nil && (rd.relay.Gathers() || route.Spreads(rd.relay)) {
+			rd.awaitedOf, r.overdrawn = append(rd.awaitedOf, r.expected(lackers)...), max(r.overdrawn-took/4, 0)
+		}
+		rd.reserveAt = r.now.Elapsed + took
+		r.after(lastVotesTimer, min(took+max(r.cfg.RoundTimeout/20-r.overdrawn, 0), r.cfg.RoundTimeout/4))
 	}
-	return slices.ContainsFunc(rd.awaitedOf, func(id chain.MemberID) bool { return !h.tally.Has(chain.Commit, v.Round, id) })
+	return r.extensionsDue()
 }
 
-// inVerification picks out the voters whose commits have come, whatever the application says of them.
-func (r *Replica) inVerification(ids []chain.MemberID) []chain.MemberID {
+func (r *Replica) extensionsDue() bool {
 	h := r.height
-	return slices.DeleteFunc(slices.Clone(ids), func(id chain.MemberID) bool { return !h.verifying[commitOf{h.round.number, id}] })
+	return slices.ContainsFunc(h.round.awaitedOf, func(id chain.MemberID) bool {
+		return !h.tally.Has(chain.Commit, h.round.number, id) && !h.rejected[commitOf{h.round.number, id}]
+	})
 }
 
 // stopWaiting makes do with the votes that have come.
@@ -114,6 +118,9 @@ func (r *Replica) judgeWait() {
 		default:
 			delete(r.stragglers, id)
 		}
+	}
+	if len(rd.awaitedOf) > 0 && rd.awaited.Kind == chain.Commit {
+		r.overdrawn = min(r.overdrawn+max(r.now.Elapsed-rd.reserveAt, 0), r.cfg.RoundTimeout/20)
 	}
 	rd.awaitedOf, r.timers[lastVotesTimer] = nil, never
 }

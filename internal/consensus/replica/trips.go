@@ -130,14 +130,11 @@ func (r *Replica) reviewTrips() {
 	}
 }
 
-// txAllowance is what each transaction adds to a wait for it, as it travels behind others.
-const txAllowance = 20 * time.Microsecond
-
-// soon is how long to wait for something that is due within a round trip, with so many
-// transactions. It is never over limit, and is just that where nothing has been timed.
-func (r *Replica) soon(limit time.Duration, txs int) time.Duration {
+// soon is how long to wait for something that is due within a round trip, and perhaps behind
+// a load that takes some more. It is never over limit, and is that where nothing has been timed.
+func (r *Replica) soon(limit, more time.Duration) time.Duration {
 	if trip := r.trips.quorum.last; trip > 0 && r.state.Paced() {
-		return min(trip+trip/2+time.Duration(txs)*txAllowance, limit)
+		return min(trip+trip/2+more, limit)
 	}
 	return limit
 }

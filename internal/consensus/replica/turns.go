@@ -110,7 +110,7 @@ func (r *Replica) fitTimeout(leader chain.MemberID, needed time.Duration) {
 func (r *Replica) marksSlow(waited time.Duration) bool {
 	h := r.height
 	if h.lineup.Paced && h.round.number > 0 {
-		return h.given != never && h.given >= r.cfg.RoundTimeout/2 && h.given >= 2*h.needed
+		return h.given != never && h.given >= r.cfg.RoundTimeout/2 && h.given >= 2*max(h.needed, h.round.needed)
 	}
 	return h.round.leader != r.peers.self && waited >= r.timeout()/2
 }

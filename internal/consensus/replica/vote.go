@@ -65,10 +65,8 @@ func (r *Replica) prepare() {
 
 // noteNeed follows each step of the checks.
 func (r *Replica) noteNeed() {
-	h := r.height
-	rd := h.round
+	rd := r.height.round
 	rd.needed = rd.verdict.waited + rd.verdict.took
-	h.needed = max(h.needed, rd.needed)
 	rd.slow = r.marksSlow(rd.verdict.waited)
 }
 
@@ -199,7 +197,7 @@ func (r *Replica) onSaved(kept core.Kept) {
 func (r *Replica) cast(v chain.Vote, entry chain.Entry) {
 	h := r.height
 	rd := h.round
-	rd.votes = append(slices.Clip(rd.votes), v)
+	rd.votes, h.needed = append(slices.Clip(rd.votes), v), max(h.needed, rd.needed)
 	own := rd.votes[len(rd.votes)-1:]
 	if v.Kind == chain.Prepare && rd.leader == r.peers.self && h.blocks[v.Block] != nil {
 		r.announce(v, entry.Timeouts)

@@ -66,6 +66,7 @@ func (r *Replica) nudge() {
 	if h.round.proposal != nil {
 		return
 	}
+	h.round.askedWhole = h.round.askedWhole || h.round.outlined != nil && h.round.draft == nil
 	waiting := &message.Status{Height: r.state.Height, Waiting: true}
 	if !r.state.Resting() || h.round.number > 0 {
 		r.send(waiting, h.round.leader)

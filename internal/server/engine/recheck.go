@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -49,15 +50,24 @@ const (
 
 // takeGate locks the gate for a Commit. It lets a recheck finish if others have long waited for that.
 func (e *Engine) takeGate() error {
+	timeout, starved := e.home.Config.RoundTimeout, false
 	if r := &e.recheck; r.ended != nil {
-		r.stop.Store(e.gate.waiting.Load() == 0 || time.Since(r.since) < 2*e.home.Config.RoundTimeout)
+		starved = e.gate.waiting.Load() > 0 && time.Since(r.since) >= 2*timeout
+		r.stop.Store(!starved)
 		cut := <-r.ended
 		if r.ended = nil; cut {
 			return nil
 		}
 	}
 	// A stop waits for this: an application that lives on must not keep a block half done.
-	err := e.gate.lock(context.WithoutCancel(e.ctx))
+	ctx, began := context.WithoutCancel(e.ctx), time.Now()
+	err := e.gate.lock(ctx)
+	// Peers' batches come to the gate one by one, and this is their only chance for a while.
+	for err == nil && starved && e.backlog.waits() && e.ctx.Err() == nil && time.Since(began) < timeout/4 {
+		e.gate.unlock()
+		runtime.Gosched()
+		err = e.gate.lock(ctx)
+	}
 	e.recheck.since = time.Now()
 	return err
 }

@@ -35,6 +35,12 @@ func (b *backlog) add(bytes int64) {
 	}
 }
 
+func (b *backlog) waits() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.bytes > 0
+}
+
 func (b *backlog) wait(ctx context.Context) {
 	b.mu.Lock()
 	eased := b.eased

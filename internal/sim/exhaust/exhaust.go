@@ -3,7 +3,8 @@
 // of its own: core says what a voter signs, and what the signatures are worth.
 //
 // Each round has two new blocks of its own, and any block may be tried in any
-// round. An honest voter may prepare a block that its leader never does, as from a draft. It
+// round. An honest voter may prepare a draft, which its leader may never sign. Beyond
+// two rounds, an honest leader has one such draft a round, and one block that it signs. A voter
 // may ignore anything, which covers a veto, and time out or restart at any moment.
 //
 // These reductions keep the search small, and lose no fork, conflict or broken promise:

@@ -56,7 +56,7 @@ func TestPuttingOffQuietMovesLosesNothing(t *testing.T) {
 		v := s.view(queue[0])
 		plain[v] = true
 		for i, place := range queue[0] {
-			h, possible := s.histories[place], s.heard(s.adversary.moves(&v), &v)
+			h, possible := s.histories[place], s.heard(i, s.adversary.moves(&v), &v)
 			s.learn(h, possible, &v)
 			for _, e := range h.edges {
 				to := queue[0]

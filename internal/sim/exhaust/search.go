@@ -83,7 +83,7 @@ func (s *search) deepen() *Violation {
 		}
 		proven := s.adversary.moves(&v)
 		for i, place := range from.state {
-			ways := s.explore(s.histories[place], s.heard(proven, &v), &v)
+			ways := s.explore(s.histories[place], s.heard(i, proven, &v), &v)
 			for n, w := range ways {
 				if w.harm != nil {
 					return s.violation(at, s.tellWay(ways, n, &v), w.harm)
@@ -103,14 +103,24 @@ func (s *search) deepen() *Violation {
 	return nil
 }
 
-// heard narrows the proven moves to those that name their blocks in order.
-func (s *search) heard(m moves, v *view) *moves {
+// freeRounds is for how many rounds an honest leader may draft any number of blocks.
+const freeRounds = 2
+
+// heard narrows the proven moves to the proposals that can reach honest voter i.
+func (s *search) heard(i int, m moves, v *view) *moves {
 	const blocksA slots = 0x55555555
 	used := (v.prepares[0] | v.prepares[1] | v.prepares[2]).blocks()
 	named := (blocksA | used<<1).blocks() // B only once A is taken
 	var proposed slots
 	for r := range s.rounds {
-		proposed |= named << slotOf(r, 0)
+		inRound := named << slotOf(r, 0)
+		if leader := slices.Index(s.honest[:], s.lineup.Leader(r)); leader >= 0 && leader != i && s.rounds > freeRounds {
+			// The first block that anyone prepares is the draft, and the leader may sign another.
+			if known := inRound & (v.prepares[0] | v.prepares[1] | v.prepares[2]); known != 0 {
+				inRound = known
+			}
+		}
+		proposed |= inRound
 	}
 	m[prepareNew] &= proposed
 	m[prepareBound] &= proposed

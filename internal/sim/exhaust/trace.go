@@ -30,7 +30,7 @@ func (s *search) tellStep(from, to state) []string {
 		i++
 	}
 	v := s.view(from)
-	ways := s.explore(s.histories[from[i]], s.heard(s.adversary.moves(&v), &v), &v)
+	ways := s.explore(s.histories[from[i]], s.heard(i, s.adversary.moves(&v), &v), &v)
 	return s.tellWay(ways, slices.IndexFunc(ways, func(w way) bool { return w.to.place == to[i] }), &v)
 }
 

@@ -160,7 +160,8 @@ func (d *dragger) lateness() (moves []scenario.Move) {
 	}
 	kinds := [][]scenario.MessageKind{
 		{"draft", "proposal"}, {"draft", "proposal"}, {"votes"}, {"votes"}, {"certified"}, {"certified"}, {"ping"},
-		{"draft", "proposal", "votes", "certified"}, {"filling", "fetched", "finals", "status"}, {pick(&d.draft, replicaKinds()...)},
+		{"draft", "proposal", "votes", "certified"}, {"draft", "proposal", "certified"}, {"draft", "proposal", "certified"},
+		{"filling", "fetched", "finals", "status"}, {pick(&d.draft, replicaKinds()...)},
 	}
 	for _, kind := range pick(&d.draft, kinds...) {
 		move.On = kind
