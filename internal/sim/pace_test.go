@@ -219,7 +219,11 @@ func TestTheRouteFollowsDistanceAndSize(t *testing.T) {
 		s := scenario.Default()
 		s.Nodes, s.Blocks, s.Network.Latency, s.Load.Clients = c.members, 20, c.latency, c.members
 		s.Costs.Sync, s.Costs.Verify, s.Costs.Sign, s.Costs.Message = time.Microsecond, 0, 0, 0
-		r := pass(t, s, Options{})
+		w, err := newWorld(&s, Options{})
+		require.NoError(t, err)
+		require.NoError(t, w.play(t.Context()))
+		require.Equal(t, c.delays == 2, w.nodes[0].replica.View().Mesh)
+		r := w.conclude()
 		require.InDelta(t, c.delays*10, int((r.tookFor(20)-r.tookFor(10))/c.latency), 3, "%+v", c)
 	}
 }

@@ -26,7 +26,7 @@ var oneAtATime = []Patch{
 // timeout of an old height no proof.
 func keepsSource() []Patch {
 	const at = "\tif n := len(m.Blocks); err != nil"
-	return append([]Patch{{"replica/catchup.go", "r.affords(peer, ", "!ON && r.affords(peer, "}, {"replica/catchup.go", at, `
+	return append([]Patch{{"replica/status.go", "r.affords(peer, ", "!ON && r.affords(peer, "}, {"replica/catchup.go", at, `
 		if ON && full && c.sources[from].claim > r.lacking() {
 			clear(c.asked)
 			r.askForFinals(from)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/renown-bft/renown/internal/consensus/chain"
 	"github.com/renown-bft/renown/internal/consensus/mempool"
+	"github.com/renown-bft/renown/internal/consensus/route"
 )
 
 // View is where a replica stands, for status and for checkers.
@@ -15,6 +16,8 @@ type View struct {
 	Round  chain.Round
 	// Leader is chain.Nobody while the last block is being executed.
 	Leader chain.MemberID
+	// Mesh says that this voter sends its votes of the round to every other.
+	Mesh bool
 	// Idle says that no round timer runs and no block is being executed.
 	Idle bool
 	// CatchingUp rests on final blocks, never on what a peer claims.
@@ -43,6 +46,7 @@ func (r *Replica) View() View {
 		Level: r.level.is, ChainHeight: r.level.mark, Waiting: true}
 	if h := r.height; h != nil {
 		v.Round, v.Leader, v.Idle = h.round.number, h.round.leader, h.round.startedAt == never
+		v.Mesh = route.Spreads(h.round.relay)
 		v.Waiting = !v.Idle && r.dueAt() <= r.now.Elapsed || h.waiters.weight > h.lineup.Voters.Tolerated()
 	}
 	if p := r.kept.Promise(); p.Height > r.state.Height && r.state.Members.Has(v.Self) {

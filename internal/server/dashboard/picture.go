@@ -35,6 +35,9 @@ func pictureOf(status *rpc.Status) *picture {
 	state := status.State
 	l := state.LineupWith(status.Execution.Updates)
 	p := &picture{Kind: l.Route.Name(), Leader: l.Leader(status.Round), Voters: l.Voters.IDs(), Fast: l.FastIn(status.Round)}
+	if status.Mesh {
+		p.Kind = route.Mesh{}.Name()
+	}
 	if tree, ok := l.Route.(route.Tree); ok && p.Leader != tree.Master {
 		p.Kind = route.Star{}.Name()
 	} else if ok {

@@ -74,7 +74,7 @@ func (e *Engine) Status() rpc.Status {
 		s.Consented, s.Outdated = v.Consented, v.Outdated
 	}
 	if at.Height == now.state.Height {
-		s.Round = at.Round
+		s.Round, s.Mesh = at.Round, at.Mesh
 	}
 	for _, p := range e.net.Peers() {
 		if p.Up {

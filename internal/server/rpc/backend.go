@@ -48,7 +48,9 @@ type Status struct {
 	// Execution is the application's answer to that block, or to InitChain.
 	Execution chain.Execution
 	// Round is the current round of State.Height.
-	Round      chain.Round
+	Round chain.Round
+	// Mesh says that votes go to every voter in that round.
+	Mesh       bool
 	CatchingUp bool
 	// Peers are those with a live link.
 	Peers []Peer
