@@ -65,7 +65,8 @@ func (s *state) Next(o *protocol.Outcome) protocol.State {
 	for id, c := range o.Conduct {
 		m := &next.records[id]
 		s.rules.serve(m, o.Clock-s.clock)
-		found, at := noOffence, o.Header.Height
+		var found offence
+		at := o.Header.Height
 		if o.Rules == chain.Rules1 {
 			found = s.rules.offenceUnderRules1(m, c, s.lastSlow)
 		} else if found = offenceIn(m, c, at, next.lastSlow); found == failedTurn {
