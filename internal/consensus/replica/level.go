@@ -121,7 +121,8 @@ func (r *Replica) informed() bool {
 // given receipts. If so a quorum has promised it, and decides it again within a round or two.
 func (r *Replica) mayOweBlock() bool {
 	p := r.kept.Promise()
-	return p.Height == r.state.Height && (!p.Prepared.IsZero() || p.Lock != nil) && r.now.Elapsed-r.level.informedAt < 2*r.lagLimit()
+	unrun := p.Height == r.state.Height || p.Height == r.state.Height-1 && r.height == nil
+	return unrun && (!p.Prepared.IsZero() || p.Lock != nil) && r.now.Elapsed-r.level.informedAt < 2*r.lagLimit()
 }
 
 func (r *Replica) gaugeLevel() {

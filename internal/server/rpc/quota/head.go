@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"sync/atomic"
 )
 
 const (
@@ -17,11 +18,12 @@ const (
 var errHeadRefused = errors.New("no memory is left for a large request head")
 
 // Head is a connection that charges for a request's URL and headers while they
-// arrive, which is before any handler could. One goroutine at a time uses it.
+// arrive, which is before any handler could. Between heads the server may
+// read it from a goroutine of its own, which then looks at nothing but arriving.
 type Head struct {
 	net.Conn
 	claim    *Claim
-	arriving bool
+	arriving atomic.Bool
 	bytes    int
 	charged  bool
 }
@@ -50,14 +52,20 @@ func bare(conn net.Conn) net.Conn {
 }
 
 // Charge names the claim that pays, and expects the first head.
-func (h *Head) Charge(claim *Claim) { h.claim, h.arriving = claim, true }
+func (h *Head) Charge(claim *Claim) {
+	h.claim = claim
+	h.Expect()
+}
 
 // Expect says that the next bytes are a head.
-func (h *Head) Expect() { h.arriving, h.bytes = true, 0 }
+func (h *Head) Expect() {
+	h.bytes = 0
+	h.arriving.Store(true)
+}
 
 // Arrived ends the charge.
 func (h *Head) Arrived() {
-	if h.arriving = false; h.charged {
+	if h.arriving.Store(false); h.charged {
 		h.claim.Release()
 		h.charged = false
 	}
@@ -65,7 +73,7 @@ func (h *Head) Arrived() {
 
 // Read charges for what has come so far, so a head that comes in one piece costs nothing.
 func (h *Head) Read(b []byte) (int, error) {
-	if !h.arriving {
+	if !h.arriving.Load() {
 		return h.Conn.Read(b)
 	}
 	if h.bytes > freeHeadBytes {
